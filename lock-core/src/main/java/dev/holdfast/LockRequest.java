@@ -1,0 +1,118 @@
+package dev.holdfast;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.holdfast.internal.target.Plan;
+import dev.holdfast.internal.target.Policy;
+import dev.holdfast.internal.target.Text;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.Collection;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What to lock and how. A request is an immutable value that locks nothing by itself; each option
+ * returns a new one. Of {@link #noWait}, {@link #skipLocked} and {@link #timeout}, the last wins.
+ */
+public final class LockRequest {
+  private final Plan plan;
+
+  LockRequest(Plan plan) {
+    this.plan = plan;
+  }
+
+  /**
+   * Several requests as one, granted all or nothing. The locks are taken in one canonical order,
+   * whatever the order here, so two such requests cannot deadlock each other. The result has the
+   * shortest wait of its parts, and every other option that any of them has.
+   *
+   * @throws IllegalArgumentException if there are none, or one skips and another has a wait policy
+   */
+  public static LockRequest all(LockRequest... requests) {
+    return all(Arrays.asList(requireNonNull(requests, "the requests are null")));
+  }
+
+  /** As {@link #all(LockRequest...)}. */
+  public static LockRequest all(Collection<LockRequest> requests) {
+    if (requireNonNull(requests, "the requests are null").isEmpty()) {
+      throw new IllegalArgumentException("LockRequest.all is empty; pass at least one request");
+    }
+    return new LockRequest(
+        Plan.all(
+            requests.stream().map(one -> requireNonNull(one, "a request is null").plan).toList()));
+  }
+
+  /** Fails with {@link LockNotAvailableException} instead of waiting. */
+  public LockRequest noWait() {
+    return with(plan.policy().waiting(Policy.NO_WAIT));
+  }
+
+  /** Completes empty, without running the work, instead of waiting. */
+  public LockRequest skipLocked() {
+    return with(plan.policy().waiting(Policy.SKIP));
+  }
+
+  /**
+   * Fails with {@link LockTimeoutException} after waiting this long. It bounds the wait, never the
+   * work, and overrides the service's {@code lockTimeout}. Zero means {@link #noWait()}.
+   */
+  public LockRequest timeout(Duration timeout) {
+    return with(plan.policy().waiting(Policy.nanos(timeout, "the timeout")));
+  }
+
+  /**
+   * Lets work that has begun run to its end, still under the lock, when its subscriber cancels. A
+   * request that is still waiting is cancelled as usual.
+   */
+  public LockRequest finishOnCancel() {
+    Policy now = plan.policy();
+    return with(new Policy(now.waitNanos(), true, now.fenced(), now.label()));
+  }
+
+  /** Gives the grant a token that is higher than that of every earlier conflicting holder. */
+  public LockRequest fenced() {
+    Policy now = plan.policy();
+    return with(new Policy(now.waitNanos(), now.finishOnCancel(), true, now.label()));
+  }
+
+  /**
+   * Names the scope that {@code withLock} opens for this request, in snapshots, errors and logs.
+   * Sessions and transactions get their labels when they are opened. At most 200 characters are
+   * kept.
+   */
+  public LockRequest label(String label) {
+    Policy now = plan.policy();
+    return with(new Policy(now.waitNanos(), now.finishOnCancel(), now.fenced(), Text.label(label)));
+  }
+
+  private LockRequest with(Policy policy) {
+    return new LockRequest(plan.with(policy));
+  }
+
+  /**
+   * Outside the API.
+   *
+   * @hidden
+   */
+  @SuppressWarnings("InvalidBlockTag") // Javadoc allows @hidden here.
+  public Plan plan() {
+    return plan;
+  }
+
+  @Override
+  public boolean equals(@Nullable Object other) {
+    return other instanceof LockRequest that
+        && plan.steps().equals(that.plan.steps())
+        && plan.policy().equals(that.plan.policy());
+  }
+
+  @Override
+  public int hashCode() {
+    return plan.steps().hashCode();
+  }
+
+  @Override
+  public String toString() {
+    return plan.toString();
+  }
+}

@@ -1,0 +1,4 @@
+package dev.holdfast.internal.spi;
+
+/** A back end's own record of one scope, transaction or session. */
+public interface OwnerHandle {}

@@ -1,0 +1,24 @@
+package dev.holdfast.internal.spi;
+
+/** What an owner is, which decides what becomes of its holds when it ends. */
+public enum OwnerKind {
+  /** Makes one request for itself, before anything happens inside it. */
+  SCOPE("scope"),
+  /**
+   * Directly inside a session, it is one owner with the session. Directly inside a transaction, it
+   * is a subtransaction, whose commit hands its holds to that transaction.
+   */
+  TRANSACTION("transaction"),
+  /** Has no parent, and no children but its transactions. */
+  SESSION("session");
+
+  private final String word;
+
+  OwnerKind(String word) {
+    this.word = word;
+  }
+
+  public String word() {
+    return word;
+  }
+}

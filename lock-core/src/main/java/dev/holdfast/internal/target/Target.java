@@ -1,0 +1,153 @@
+package dev.holdfast.internal.target;
+
+import dev.holdfast.LockKind;
+import java.util.Comparator;
+import java.util.Objects;
+import java.util.SplittableRandom;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One lockable thing: a space and a key. A key that is a 64-bit integer is kept in {@code number}
+ * with no text; for any other, {@code number} says which form the text has.
+ */
+public final class Target implements Comparable<Target> {
+  static final long NO_KEY = 0;
+  static final long STRING = 1;
+  static final long COMPOSITE = 2;
+  static final long PAIR = 3;
+
+  /** Keys come from outside, so nobody may be able to work out which of them collide. */
+  private static final long SEED = new SplittableRandom().nextLong();
+
+  private static final Comparator<Target> ORDER =
+      Comparator.comparing(Target::kind)
+          .thenComparing(target -> target.space.namespace())
+          .thenComparing(target -> target.space.name())
+          .thenComparing(target -> target.text, Comparator.nullsFirst(Comparator.naturalOrder()))
+          .thenComparingLong(target -> target.number);
+
+  private final Space space;
+  private final long number;
+  private final @Nullable String text;
+  private final int hash;
+
+  Target(Space space, long number, @Nullable String text) {
+    this.space = space;
+    this.number = number;
+    this.text = text;
+    long mixed = mix(space.hashCode());
+    if (hasKey()) {
+      mixed = mix((mixed ^ SEED) + number);
+      for (int i = 0; text != null && i < text.length(); i++) {
+        mixed = mix(mixed + text.charAt(i));
+      }
+    }
+    this.hash = (int) mixed;
+  }
+
+  private static long mix(long value) {
+    long product = (value ^ (value >>> 29)) * 0x9E3779B97F4A7C15L;
+    return product ^ (product >>> 32);
+  }
+
+  public static Target of(Space space, long key) {
+    return new Target(space, key, null);
+  }
+
+  /** An advisory key of two ints, which no other key equals. */
+  public static Target pair(Space space, int first, int second) {
+    return new Target(space, PAIR, first + "," + second);
+  }
+
+  /** Rebuilds a target from its {@link #number()} and {@link #text()}. */
+  public static Target restore(Space space, long number, @Nullable String text) {
+    if (text != null && (number < NO_KEY || number > PAIR)) {
+      throw new IllegalArgumentException("unknown form of key: " + number);
+    }
+    return text != null && number == STRING
+        ? Keys.of(space, text)
+        : new Target(space, number, text);
+  }
+
+  public Space space() {
+    return space;
+  }
+
+  public LockKind kind() {
+    return space.kind();
+  }
+
+  /** The key if {@link #text()} is null; else 0 for no key, 1 a string, 2 composite, 3 a pair. */
+  public long number() {
+    return number;
+  }
+
+  public @Nullable String text() {
+    return text;
+  }
+
+  public boolean hasKey() {
+    return text == null || number != NO_KEY;
+  }
+
+  public boolean isPair() {
+    return text != null && number == PAIR;
+  }
+
+  /**
+   * The key as text that no other key has: {@code 42}, {@code "abc"}, {@code ("a", 1)}, the pair
+   * {@code 1,2}, or nothing. Back ends derive stored identities from it, so it never changes.
+   */
+  public String key() {
+    if (text == null) {
+      return Long.toString(number);
+    }
+    return number == STRING ? Text.quote(text) : text;
+  }
+
+  /** The length of the name or of the key's text, whichever is longer. */
+  public int length() {
+    return Math.max(space.name().length(), text == null ? 0 : text.length());
+  }
+
+  public Target inNamespace(String namespace) {
+    return new Target(Space.of(kind(), namespace, space.name(), space.quotaSize()), number, text);
+  }
+
+  @Override
+  public int compareTo(Target other) {
+    return ORDER.compare(this, other);
+  }
+
+  @Override
+  public boolean equals(@Nullable Object other) {
+    return this == other
+        || (other instanceof Target that
+            && hash == that.hash
+            && number == that.number
+            && Objects.equals(text, that.text)
+            && space.equals(that.space));
+  }
+
+  @Override
+  public int hashCode() {
+    return hash;
+  }
+
+  /** The target in words, on one line. */
+  @Override
+  public String toString() {
+    String name = Text.quote(Text.shorten(space.name()));
+    String key = Text.shorten(key());
+    return switch (kind()) {
+      case QUOTA -> "quota " + name;
+      case ADVISORY -> "advisory key " + key;
+      case OBJECT -> "object " + key + " of kind " + name;
+      case TABLE -> "table " + name;
+      case ROW -> "row " + key + " of table " + name;
+      case EXTENSION -> "extension of table " + name;
+      case PAGE -> "page " + key + " of table " + name;
+      case TRANSACTION -> "end of transaction " + key;
+    };
+  }
+}

@@ -1,0 +1,5 @@
+/** Modes, targets and the steps of a request. Outside the API: any release may change it. */
+@NullMarked
+package dev.holdfast.internal.target;
+
+import org.jspecify.annotations.NullMarked;
