@@ -1,0 +1,116 @@
+package dev.holdfast.internal.deadlock;
+
+import static dev.holdfast.internal.deadlock.WaitForGraph.NONE;
+
+import java.util.BitSet;
+
+/**
+ * Finds an order in which everyone can finish, letting a waiter jump its queue only when it is on a
+ * cycle and nothing but soft edges holds it back. The order respects every hard edge, so queues
+ * that follow it have no cycle.
+ */
+public final class SoftCycles {
+  private final WaitForGraph graph;
+  private final HardCycles hardCycles;
+  private final Reduction reduction;
+  private final BitSet jumpers = new BitSet();
+  private final IntList jumpOrder = new IntList();
+
+  /** A walk along edges that hold back. It is kept from one cycle to the next. */
+  private final IntList path = new IntList();
+
+  private final BitSet onPath = new BitSet();
+  private final BitSet leftBySoftEdge = new BitSet();
+
+  /** Nodes on or behind a hard cycle count as finished: a victim will free them. */
+  public SoftCycles(WaitForGraph graph, HardCycles hardCycles) {
+    this.graph = graph;
+    this.hardCycles = hardCycles;
+    reduction = new Reduction(graph, true);
+    for (int node = 0; hardCycles.any() && node < graph.nodes(); node++) {
+      if (hardCycles.isStuck(node)) {
+        reduction.finish(node);
+      }
+    }
+  }
+
+  /** Breaks every cycle that this node is on or waits behind. */
+  public void free(int start) {
+    while (reduction.isStuck(start)) {
+      if (path.size() == 0) {
+        push(start);
+      }
+      int next = stepFrom(path.last());
+      if (onPath.get(next)) {
+        breakCycle();
+      } else {
+        push(next);
+      }
+    }
+    while (path.size() > 0) {
+      onPath.clear(path.removeLast());
+    }
+  }
+
+  public int jumpers() {
+    return jumpOrder.size();
+  }
+
+  public int jumper(int index) {
+    return jumpOrder.get(index);
+  }
+
+  /** Whether this waiter finishes before someone who is ahead of it. */
+  public boolean jumps(int node) {
+    return jumpers.get(node);
+  }
+
+  /** The node's place in the order of finishing; the highest there is if it was left stuck. */
+  public int rank(int node) {
+    return reduction.rank(node);
+  }
+
+  /**
+   * Takes a hard edge if there is one, so a node left by a soft edge has only soft ones. A quota
+   * may have holders that wait for its own waiter; they are not the ones that it counts on.
+   */
+  private int stepFrom(int node) {
+    int chosen = NONE;
+    for (int edge = graph.firstOut(node); edge != NONE; edge = graph.nextOut(edge)) {
+      if (reduction.holdsBack(edge)
+          && (graph.isSoft(edge) || hardCycles.rank(graph.target(edge)) < hardCycles.rank(node))) {
+        chosen = edge;
+        if (!graph.isSoft(edge)) {
+          break;
+        }
+      }
+    }
+    leftBySoftEdge.set(node, graph.isSoft(chosen));
+    return graph.target(chosen);
+  }
+
+  /** The path ends in a cycle, and not a hard one, so its last soft edge is on that cycle. */
+  private void breakCycle() {
+    int jumper;
+    do {
+      jumper = path.removeLast();
+      onPath.clear(jumper);
+    } while (!leftBySoftEdge.get(jumper));
+    jumpers.set(jumper);
+    jumpOrder.add(jumper);
+    reduction.finish(jumper);
+    // Finishing spreads back along the path without gaps, except across a quota's slack.
+    int keep = path.size();
+    for (int i = path.size() - 1; i >= 0 && (graph.hasSlack() || keep == i + 1); i--) {
+      keep = reduction.isStuck(path.get(i)) ? keep : i;
+    }
+    while (path.size() > keep) {
+      onPath.clear(path.removeLast());
+    }
+  }
+
+  private void push(int node) {
+    path.add(node);
+    onPath.set(node);
+  }
+}

@@ -1,0 +1,180 @@
+package dev.holdfast.internal.engine;
+
+import dev.holdfast.internal.spi.Failures;
+import dev.holdfast.internal.target.Mode;
+import dev.holdfast.internal.target.Policy;
+import dev.holdfast.internal.target.Step;
+import dev.holdfast.internal.target.Target;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import org.jspecify.annotations.Nullable;
+
+/** Queue rules 1 to 3: grants, refuses or parks one step that has come to the shared table. */
+final class Admission {
+  private final SharedTable table;
+  private final QueueRules rules;
+  private final HandOff handOff;
+  private final Host host;
+  private final long deadlockTimeoutNanos;
+  private final AtomicInteger arrivals = new AtomicInteger();
+
+  private volatile boolean closed;
+
+  Admission(
+      SharedTable table, QueueRules rules, HandOff handOff, Host host, long deadlockTimeoutNanos) {
+    this.table = table;
+    this.rules = rules;
+    this.handOff = handOff;
+    this.host = host;
+    this.deadlockTimeoutNanos = deadlockTimeoutNanos;
+  }
+
+  /** Expects no latch. */
+  Verdict request(Acquisition request, Target target, Mode mode, int units) {
+    long now = request.isReadyToWait() ? host.nanoTime() : 0;
+    Verdict verdict = attempt(request, target, mode, units, now);
+    if (verdict == Verdict.NO_CREDIT && table.reclaim(table.budgetOf(target))) {
+      verdict = attempt(request, target, mode, units, now);
+    }
+    if (verdict == Verdict.PARKED) {
+      host.checkAt(now + deadlockTimeoutNanos);
+    }
+    return verdict == Verdict.NO_CREDIT ? limit(table.budgetOf(target)) : verdict;
+  }
+
+  private Verdict attempt(Acquisition request, Target target, Mode mode, int units, long now) {
+    Partition partition = table.partitionOf(target);
+    synchronized (partition) {
+      if (!partition.charge(target, mode)) {
+        return Verdict.NO_CREDIT;
+      }
+      Entry entry = partition.find(target);
+      if (entry == null && mode != Mode.TAKE) {
+        request.record(partition, null, target, mode, units);
+        return Verdict.GRANTED;
+      }
+      return contend(
+          partition, partition.inflate(target, entry), request, target, mode, units, now);
+    }
+  }
+
+  private Verdict contend(
+      Partition partition,
+      SharedLock lock,
+      Acquisition request,
+      Target target,
+      Mode mode,
+      int units,
+      long now) {
+    Owner owner = request.owner;
+    WaitQueue queue = lock.queue;
+    if (target.space().quotaSize() != lock.target.space().quotaSize()) {
+      partition.refund(target, mode);
+      return Verdict.refused((names, step) -> Step.twoSizes(lock.target, target));
+    }
+    List<Hold> own = queue == null || mode == Mode.TAKE ? List.of() : owner.holdsAround(target);
+    Waiter place = queue == null ? null : queue.firstBlockedBy(own);
+    if (isFree(lock, place, owner, mode, units)
+        || (mode != Mode.TAKE && owner.newest() != null && owner.holds(target, mode))) {
+      request.record(partition, lock, target, mode, units);
+      rules.afterGain(partition, lock, owner);
+      return queue == null ? Verdict.GRANTED : Verdict.GRANTED_WITH_OTHERS;
+    }
+    Verdict refusal = refusal(lock, place, own, request, mode);
+    if (refusal != null) {
+      partition.refund(target, mode);
+      return refusal;
+    }
+    Waiter waiter = new Waiter(request, target, mode, units, now, arrivals.getAndIncrement());
+    queue = partition.queueOf(lock);
+    queue.insert(waiter, place);
+    request.parkedAs(waiter);
+    if (place != null && waiter.mayHaveCompany()) {
+      // Those behind now wait for this owner, which can close a cycle through its other waits.
+      handOff.recheck(queue);
+    }
+    return Verdict.PARKED;
+  }
+
+  private static boolean isFree(
+      SharedLock lock, @Nullable Waiter place, Owner owner, Mode mode, int units) {
+    if (mode == Mode.TAKE) {
+      return lock.queue == null && lock.hasRoomFor(units);
+    }
+    return lock.blockerOf(owner, mode) == null
+        && (lock.queue == null || !lock.queue.blocksAheadOf(place, owner, mode));
+  }
+
+  /** Why a blocked request does not park. If it may, this takes its credit as a waiter. */
+  private @Nullable Verdict refusal(
+      SharedLock lock, @Nullable Waiter place, List<Hold> own, Acquisition request, Mode mode) {
+    Policy policy = request.plan().policy();
+    if (policy.skips()) {
+      return Verdict.SKIPPED;
+    }
+    if (!policy.mayWait()) {
+      List<Owner> blockers = lock.blockersOf(request.owner, mode, place).owners();
+      return Verdict.refused((names, step) -> Failures.notAvailable(step, names.of(blockers)));
+    }
+    if (closed) {
+      return Verdict.refused((names, step) -> Failures.closed(step));
+    }
+    Verdict deadlock = place == null ? null : mutualUpgrade(request.owner, mode, own, place);
+    if (deadlock != null) {
+      return deadlock;
+    }
+    if (!request.isReadyToWait()) {
+      return table.waiters.isEmpty() ? limit(table.waiters) : Verdict.MUST_WAIT;
+    }
+    return table.waiters.tryTake() ? null : limit(table.waiters);
+  }
+
+  /** Two owners that each hold what the other waits for here need no search and no timeout. */
+  private static @Nullable Verdict mutualUpgrade(
+      Owner owner, Mode mode, List<Hold> own, Waiter rival) {
+    Owner mine = holderThatBlocks(own, rival.owner, rival.mode);
+    Owner theirs = holderThatBlocks(rival.owner.holdsAround(rival.target), owner, mode);
+    if (mine == null || theirs == null) {
+      return null;
+    }
+    return Verdict.refused(
+        (names, step) ->
+            Failures.deadlock(
+                List.of(
+                    Failures.edge(names.of(owner), step, names.of(theirs)),
+                    Failures.edge(names.of(rival.owner), rival.step(), names.of(mine)))));
+  }
+
+  private static @Nullable Owner holderThatBlocks(List<Hold> holds, Owner requester, Mode mode) {
+    for (Hold hold : holds) {
+      if (hold.blocks(requester, mode)) {
+        return hold.holder;
+      }
+    }
+    return null;
+  }
+
+  private static Verdict limit(Budget budget) {
+    return Verdict.refused((names, step) -> Failures.limit(step, budget.setting, budget.limit));
+  }
+
+  /** Fails every waiter, and lets no more park. All leave their queues before any is told. */
+  void close() {
+    closed = true;
+    for (Partition partition : table.partitions()) {
+      synchronized (partition) {
+        partition.forEachQueue(queue -> failAll(partition, queue));
+      }
+    }
+    handOff.flushHere();
+  }
+
+  private void failAll(Partition partition, WaitQueue queue) {
+    for (Waiter waiter = queue.head(); waiter != null; waiter = queue.head()) {
+      rules.unlink(queue, waiter);
+      partition.refund(waiter.target, waiter.mode);
+      waiter.request.doom(waiter, Failures.closed(waiter.step()));
+    }
+    partition.tidy(queue.lock);
+  }
+}

@@ -1,0 +1,43 @@
+package dev.holdfast.internal.engine;
+
+import java.util.concurrent.atomic.AtomicLong;
+
+/**
+ * One limit, as a pool of credits. Each partition keeps a few spare ones, so steady traffic never
+ * touches the pool. Limit = pool + spare credits + credits in use.
+ */
+final class Budget {
+  static final int MOST_SPARE = 32;
+
+  final String setting;
+  final long limit;
+  private final AtomicLong pool;
+
+  Budget(String setting, long limit) {
+    this.setting = setting;
+    this.limit = limit;
+    this.pool = new AtomicLong(limit);
+  }
+
+  boolean tryTake() {
+    return pool.getAndUpdate(left -> left > 0 ? left - 1 : left) > 0;
+  }
+
+  /** Takes a credit even if that overdraws the pool. */
+  void take() {
+    pool.decrementAndGet();
+  }
+
+  void give(int credits) {
+    pool.addAndGet(credits);
+  }
+
+  boolean isEmpty() {
+    return pool.get() <= 0;
+  }
+
+  /** The credits in use or spare. */
+  long taken() {
+    return limit - pool.get();
+  }
+}

@@ -1,0 +1,149 @@
+package dev.holdfast.internal.engine;
+
+import dev.holdfast.LockKind;
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.target.Mode;
+import dev.holdfast.internal.target.Plan;
+import dev.holdfast.internal.target.Space;
+import dev.holdfast.internal.target.Step;
+import dev.holdfast.internal.target.Target;
+import java.util.ArrayList;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
+
+/**
+ * Waits for an owner's end, as ordinary waits for a lock. The first waiter gives the owner an
+ * exclusive marker on its own end, so an owner that nobody waits for has nothing in the table.
+ */
+final class Endings {
+  /** The key of an end that has already come. */
+  private static final long OVER = 0;
+
+  private final Map<Long, Owner> running = new ConcurrentHashMap<>();
+  private final SharedTable table;
+  private final Releases releases;
+  private final Host host;
+
+  Endings(SharedTable table, Releases releases, Host host) {
+    this.table = table;
+    this.releases = releases;
+    this.host = host;
+  }
+
+  /** The key of the end of this owner or, for a subtransaction, of its outermost transaction. */
+  long keyOf(Owner asked) {
+    Owner owner = asked;
+    for (Owner outer = asked; outer != null; outer = outer.outerTransaction()) {
+      owner = outer;
+    }
+    if (!owner.share()) {
+      return OVER;
+    }
+    long fresh = host.nextToken();
+    synchronized (owner.latch()) {
+      Identity identity = owner.identity();
+      if (identity.endKey == OVER && !owner.finished) {
+        identity.endKey = fresh;
+        running.put(fresh, owner);
+      }
+      return identity.endKey;
+    }
+  }
+
+  /** Turns a plan that awaits others into one that locks their ends, skipping the asker's own. */
+  Plan resolve(Plan plan, Owner asker) {
+    Set<Long> keys = new LinkedHashSet<>();
+    for (Step step : plan.steps()) {
+      if (step.target().kind() == LockKind.TRANSACTION) {
+        Owner awaited = running.get(step.target().number());
+        if (awaited != null && awaited.encloses(asker)) {
+          throw new IllegalStateException("cannot wait for the " + step.target() + " inside it");
+        }
+        keys.add(step.target().number());
+      } else {
+        keepersAgainst(step, asker).forEach(keeper -> keys.add(keyOf(keeper)));
+      }
+    }
+    if (keys.isEmpty()) {
+      keys.add(OVER);
+    }
+    return Plan.of(
+        keys.stream().map(key -> new Step(endOf(key), Mode.KEY_SHARED)).toList(), plan.policy());
+  }
+
+  private List<Owner> keepersAgainst(Step step, Owner asker) {
+    List<Owner> keepers = new ArrayList<>();
+    Consumer<Hold> collect =
+        hold -> {
+          if (hold.target.equals(step.target()) && hold.blocks(asker, step.mode())) {
+            // A sibling's hold for a transaction around the asker ends, for the asker, by passing.
+            keepers.add(hold.keeper.encloses(asker) ? hold.holder : hold.keeper);
+          }
+        };
+    Partition partition = table.partitionOf(step.target());
+    synchronized (partition) {
+      Partition.forEachHold(partition.find(step.target()), collect);
+      table.fastPath.forEachHold(partition.index, collect);
+    }
+    return keepers;
+  }
+
+  private static Target endOf(long key) {
+    return Target.of(Space.TRANSACTIONS, key);
+  }
+
+  /** Makes sure that an owner that is still running holds the marker on its end. */
+  void expose(Target end) {
+    Owner owner = running.get(end.number());
+    if (owner == null) {
+      return;
+    }
+    Partition partition = table.partitionOf(end);
+    synchronized (partition) {
+      synchronized (owner.latch()) {
+        Identity identity = owner.identity();
+        if (identity.endMarker == null && identity.endKey == end.number() && !isOver(owner)) {
+          table.locks.take(); // The waiter's own entry answers to the limit.
+          identity.endMarker = new Hold(end, Mode.KEY_EXCLUSIVE, 1, owner.self, owner);
+          partition.insert(identity.endMarker, partition.find(end));
+        }
+      }
+    }
+  }
+
+  /** Wakes whoever waits for the owner if it is over, which it may be after any release. */
+  void update(Owner owner, boolean ended) {
+    Hold marker;
+    synchronized (owner.latch()) {
+      owner.finished |= ended;
+      Identity identity = owner.identity;
+      if (identity == null || identity.endKey == OVER || !isOver(owner)) {
+        return;
+      }
+      running.remove(identity.endKey);
+      marker = identity.endMarker;
+      identity.endMarker = null;
+      identity.endKey = OVER;
+    }
+    if (marker != null) {
+      releases.free(marker);
+    }
+  }
+
+  /** A session may never close, so it counts as over once it keeps no table lock. */
+  private static boolean isOver(Owner owner) {
+    if (owner.kind != OwnerKind.SESSION) {
+      return owner.finished;
+    }
+    for (Hold hold = owner.newest(); hold != null; hold = hold.older) {
+      if (hold.keeper == owner && hold.target.kind() == LockKind.TABLE) {
+        return false;
+      }
+    }
+    return true;
+  }
+}

@@ -1,0 +1,115 @@
+package dev.holdfast.internal.engine;
+
+import dev.holdfast.internal.target.Target;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One partition's entries by target. A few form a single chain that starts beside the latch, so an
+ * uncontended row touches one shared cache line; more get an array, which shrinks as they leave.
+ * Guarded by the partition.
+ */
+abstract class EntryMap {
+  private static final int MOST_CHAINED = 8;
+
+  /** The low bits of a hash chose the partition. */
+  private static final int HASH_SHIFT = 10;
+
+  private @Nullable Entry chain;
+  private @Nullable Entry @Nullable [] buckets;
+  private int size;
+
+  final @Nullable Entry find(Target target) {
+    Entry entry = first(target);
+    while (entry != null && !entry.target.equals(target)) {
+      entry = entry.next;
+    }
+    return entry;
+  }
+
+  final void add(Entry entry) {
+    link(entry);
+    if (++size > (buckets == null ? MOST_CHAINED : 2 * buckets.length)) {
+      resize();
+    }
+  }
+
+  final void remove(Entry entry) {
+    Entry before = first(entry.target);
+    if (before == entry) {
+      setFirst(entry.target, entry.next);
+    } else {
+      while (before != null && before.next != entry) {
+        before = before.next;
+      }
+      if (before == null) {
+        throw new IllegalStateException(entry.target + " is not in its partition");
+      }
+      before.next = entry.next;
+    }
+    entry.next = null;
+    size--;
+    if (buckets != null && size < buckets.length / 8) {
+      resize();
+    }
+  }
+
+  /** The target's entry in its second tier, made from the compact one or from nothing. */
+  final SharedLock inflate(Target target, @Nullable Entry entry) {
+    if (entry instanceof SharedLock lock) {
+      return lock;
+    }
+    SharedLock lock = new SharedLock(target);
+    if (entry instanceof Hold hold) {
+      remove(hold);
+      lock.add(hold);
+    }
+    add(lock);
+    return lock;
+  }
+
+  final void forEachEntry(Consumer<Entry> action) {
+    forEach(chain, buckets, action);
+  }
+
+  private static void forEach(
+      @Nullable Entry chain, @Nullable Entry @Nullable [] buckets, Consumer<Entry> action) {
+    for (int bucket = 0; bucket < (buckets == null ? 1 : buckets.length); bucket++) {
+      Entry entry = buckets == null ? chain : buckets[bucket];
+      while (entry != null) {
+        Entry next = entry.next;
+        action.accept(entry);
+        entry = next;
+      }
+    }
+  }
+
+  private void resize() {
+    Entry oldChain = chain;
+    @Nullable Entry[] oldBuckets = buckets;
+    buckets = size <= MOST_CHAINED ? null : new Entry[Integer.highestOneBit(size)];
+    chain = null;
+    forEach(oldChain, oldBuckets, this::link);
+  }
+
+  private void link(Entry entry) {
+    entry.next = first(entry.target);
+    setFirst(entry.target, entry);
+  }
+
+  private @Nullable Entry first(Target target) {
+    return buckets == null ? chain : buckets[bucket(target, buckets.length)];
+  }
+
+  private void setFirst(Target target, @Nullable Entry entry) {
+    if (buckets == null) {
+      chain = entry;
+    } else {
+      buckets[bucket(target, buckets.length)] = entry;
+    }
+  }
+
+  private static int bucket(Target target, int buckets) {
+    return (target.hashCode() >>> HASH_SHIFT) & (buckets - 1);
+  }
+}

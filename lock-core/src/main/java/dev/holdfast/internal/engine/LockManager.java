@@ -1,0 +1,126 @@
+package dev.holdfast.internal.engine;
+
+import dev.holdfast.LockStatus;
+import dev.holdfast.internal.spi.Continuation;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.spi.Selection;
+import dev.holdfast.internal.spi.Ticket;
+import dev.holdfast.internal.spi.Usage;
+import dev.holdfast.internal.target.Plan;
+import java.time.Instant;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The engine's one door. Every method is safe from any thread and never blocks, but may run other
+ * requests' continuations, so callers must hold no lock of their own.
+ */
+public final class LockManager {
+  final Host host;
+  final SharedTable table;
+  final HandOff handOff;
+  final QueueRules rules;
+  final Admission admission;
+  final Releases releases;
+  final Endings endings;
+  final Names names = new Names();
+  private final DeadlockCheck deadlockCheck;
+  private final Snapshots snapshots;
+
+  public LockManager(EngineSettings settings, Host host) {
+    long deadlockTimeout = settings.deadlockTimeoutNanos();
+    this.host = host;
+    table = new SharedTable(settings);
+    handOff = new HandOff(host, deadlockTimeout);
+    rules = new QueueRules(table, handOff);
+    admission = new Admission(table, rules, handOff, host, deadlockTimeout);
+    releases = new Releases(table, rules);
+    endings = new Endings(table, releases, host);
+    snapshots = new Snapshots(table, names, host);
+    deadlockCheck =
+        new DeadlockCheck(table, rules, handOff, names, snapshots, host, deadlockTimeout);
+  }
+
+  /**
+   * Opens an owner, which touches nothing shared.
+   *
+   * @param parent an owner that has not ended
+   * @param client the process that a root owner belongs to, if it is not this one
+   */
+  public OwnerHandle open(
+      OwnerKind kind,
+      @Nullable OwnerHandle parent,
+      @Nullable String label,
+      @Nullable String client) {
+    Owner owner = new Owner(kind, (Owner) parent);
+    if (label != null || client != null) {
+      Identity identity = owner.identity();
+      identity.label = label;
+      identity.client = client;
+    }
+    return owner;
+  }
+
+  /**
+   * Prepares a request.
+   *
+   * @param requester who asks, and holds the locks first
+   * @param keeper whose end releases them: the requester, or a transaction around it. A scope keeps
+   *     one request only, and nothing may happen inside it until that is granted.
+   */
+  public Ticket request(
+      OwnerHandle requester, OwnerHandle keeper, Plan plan, Continuation continuation) {
+    return new Acquisition(this, (Owner) requester, (Owner) keeper, plan, continuation);
+  }
+
+  /** Releases a granted request early. At most once, and harmless after its keeper has ended. */
+  public void release(Ticket granted) {
+    ((Acquisition) granted).giveBack();
+  }
+
+  /**
+   * Ends an owner. Once only, after every owner inside it has ended and every request that it made
+   * has had its outcome.
+   *
+   * @param commit whether a subtransaction hands its holds over; no other owner minds
+   */
+  public void end(OwnerHandle handle, boolean commit) {
+    Owner owner = (Owner) handle;
+    if (!owner.endPrivately()) {
+      releases.end(owner, commit);
+      endings.update(owner, true);
+    } else if (!releases.freeAll(owner.removeAll())) {
+      return;
+    }
+    handOff.flush();
+  }
+
+  /** The id by which others can wait for this transaction, or zero if it has ended. */
+  public long transactionId(OwnerHandle transaction) {
+    return endings.keyOf((Owner) transaction);
+  }
+
+  /** Checks every waiter that is due, in one pass. Calls must not overlap. */
+  public void checkDeadlocks() {
+    deadlockCheck.run();
+  }
+
+  public int partitions() {
+    return table.partitions().size();
+  }
+
+  /** The holds and waits of one partition at one instant, which is {@code now} on the wall. */
+  public List<LockStatus> snapshot(int partition, Selection selection, Instant now) {
+    return snapshots.of(table.partitions().get(partition), selection, now);
+  }
+
+  public Usage usage() {
+    return table.usage();
+  }
+
+  /** Fails every waiter and every request that would wait from now on. Holds stay. */
+  public void close() {
+    admission.close();
+  }
+}

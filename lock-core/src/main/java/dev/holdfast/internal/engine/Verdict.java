@@ -1,0 +1,39 @@
+package dev.holdfast.internal.engine;
+
+import dev.holdfast.internal.target.Step;
+import java.util.function.BiFunction;
+import org.jspecify.annotations.Nullable;
+
+/** The shared table's answer to one step. A refusal is put into words outside the latch. */
+final class Verdict {
+  static final Verdict GRANTED = new Verdict(null);
+
+  /** Granted, and the gain may have granted waiters, which are in the hand-off. */
+  static final Verdict GRANTED_WITH_OTHERS = new Verdict(null);
+
+  /** It would park, but its continuation must hear of that first. */
+  static final Verdict MUST_WAIT = new Verdict(null);
+
+  static final Verdict PARKED = new Verdict(null);
+  static final Verdict SKIPPED = new Verdict(null);
+
+  /** The partition has no credit, though others may have some to spare. */
+  static final Verdict NO_CREDIT = new Verdict(null);
+
+  private final @Nullable BiFunction<Names, Step, RuntimeException> refusal;
+
+  private Verdict(@Nullable BiFunction<Names, Step, RuntimeException> refusal) {
+    this.refusal = refusal;
+  }
+
+  static Verdict refused(BiFunction<Names, Step, RuntimeException> refusal) {
+    return new Verdict(refusal);
+  }
+
+  RuntimeException error(Names names, Step step) {
+    if (refusal == null) {
+      throw new IllegalStateException("not a refusal");
+    }
+    return refusal.apply(names, step);
+  }
+}
