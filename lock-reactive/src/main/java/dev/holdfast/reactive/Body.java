@@ -1,0 +1,79 @@
+package dev.holdfast.reactive;
+
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.target.Plan;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import org.reactivestreams.Publisher;
+
+/** What a scope operator holds and runs. One body serves every subscription. */
+sealed interface Body<T> {
+  /** The locks to take before the work. */
+  default @Nullable Plan plan() {
+    return null;
+  }
+
+  /** Puts the operator into the tree of owners, or returns why it cannot be. */
+  @Nullable RuntimeException open(ScopeOperator<T> operator);
+
+  /** Runs users' code, and so may throw. */
+  @Nullable Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken);
+
+  /** {@code withLock} with ready work. */
+  record Locked<T>(@Override Plan plan, Publisher<? extends T> work) implements Body<T> {
+    @Override
+    public @Nullable RuntimeException open(ScopeOperator<T> operator) {
+      return operator.openInContext(OwnerKind.SCOPE, plan.policy().label());
+    }
+
+    @Override
+    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+      return work;
+    }
+  }
+
+  /** {@code withLock} with work that wants its grant. */
+  record Granted<T>(
+      @Override Plan plan, Function<? super Grant, ? extends Publisher<? extends T>> work)
+      implements Body<T> {
+    @Override
+    public @Nullable RuntimeException open(ScopeOperator<T> operator) {
+      return operator.openInContext(OwnerKind.SCOPE, plan.policy().label());
+    }
+
+    @Override
+    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+      return work.apply(new Grant(operator.service, operator.ticket(), fencingToken, null));
+    }
+  }
+
+  /** {@code transaction}. */
+  record Transactional<T>(
+      @Nullable String label,
+      Function<? super LockTransaction, ? extends Publisher<? extends T>> work)
+      implements Body<T> {
+    @Override
+    public @Nullable RuntimeException open(ScopeOperator<T> operator) {
+      return operator.openInContext(OwnerKind.TRANSACTION, label);
+    }
+
+    @Override
+    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+      return work.apply(operator.beginTransaction());
+    }
+  }
+
+  /** {@code tx.run}: the operator is no owner, and only lends the work its transaction. */
+  record Lent<T>(Scope transaction, Publisher<? extends T> work) implements Body<T> {
+    @Override
+    public @Nullable RuntimeException open(ScopeOperator<T> operator) {
+      operator.parent = transaction;
+      return transaction.join(operator) ? null : transaction.endedError();
+    }
+
+    @Override
+    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+      return work;
+    }
+  }
+}

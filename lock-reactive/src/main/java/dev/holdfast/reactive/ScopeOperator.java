@@ -1,0 +1,328 @@
+package dev.holdfast.reactive;
+
+import dev.holdfast.LockLostException;
+import dev.holdfast.internal.spi.Continuation;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.spi.Ticket;
+import dev.holdfast.internal.target.Plan;
+import dev.holdfast.internal.target.Step;
+import dev.holdfast.reactive.internal.Outcome;
+import java.util.List;
+import java.util.Objects;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import org.reactivestreams.Publisher;
+import org.reactivestreams.Subscription;
+import reactor.core.CoreSubscriber;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Hooks;
+import reactor.core.publisher.Mono;
+import reactor.core.publisher.Operators;
+import reactor.util.context.Context;
+
+/**
+ * One subscription to a scope: the owner, the lock's continuation, the work's subscriber and the
+ * downstream's subscription, in one object with one word of state.
+ *
+ * <p>Until the work has begun, a cancel or a loss only marks the state and abandons the ticket; the
+ * ticket's outcome then ends the scope. Afterwards it cancels the work, and ends the scope once no
+ * call into the work is under way, because a release under running code would admit a rival.
+ */
+abstract class ScopeOperator<T> extends Scope
+    implements Continuation, CoreSubscriber<T>, Subscription {
+  static final int CANCELLED = FIRST_FREE_BIT;
+  private static final int BEGUN = CANCELLED << 1;
+  private static final int SUBSCRIBED = CANCELLED << 2;
+
+  /** The work is to be cancelled. */
+  static final int STOPPING = CANCELLED << 3;
+
+  /** The work has been cancelled. */
+  private static final int STOPPED = CANCELLED << 4;
+
+  /** The outcome is decided. */
+  static final int FINISHED = CANCELLED << 5;
+
+  // For a Mono's value.
+  static final int REQUESTED = CANCELLED << 6;
+  static final int READY = CANCELLED << 7;
+
+  /** The bits from here up count the calls into the work, or out of it, that are under way. */
+  private static final int BUSY = CANCELLED << 8;
+
+  final CoreSubscriber<? super T> downstream;
+  private final Body<T> body;
+
+  private @Nullable Ticket ticket;
+  private @Nullable Wait wait;
+  private volatile @Nullable LockTransaction transaction;
+  private @Nullable Context context;
+
+  /** Published by {@link #SUBSCRIBED}. */
+  private @Nullable Subscription upstream;
+
+  ScopeOperator(Service service, Body<T> body, CoreSubscriber<? super T> downstream) {
+    super(service);
+    this.body = body;
+    this.downstream = downstream;
+  }
+
+  /** Asks the work for what the downstream wants. */
+  abstract void demand(Subscription work);
+
+  /** The downstream has cancelled, and the work is to run to its end. */
+  abstract void drain();
+
+  /** The locks are released; the error is null if the work succeeded. */
+  abstract void signal(@Nullable Throwable error);
+
+  /** Whether this thread is inside the downstream's {@code onNext}, and so not inside the work. */
+  boolean isEmitting() {
+    return false;
+  }
+
+  final void subscribeDownstream() {
+    RuntimeException refusal = body.open(this);
+    if (refusal != null) {
+      Operators.error(downstream, refusal);
+      return;
+    }
+    downstream.onSubscribe(this);
+    if (ticket == null || (state() & CANCELLED) != 0) {
+      begin(0);
+    } else {
+      ticket.start();
+    }
+  }
+
+  /** Opens an owner inside the innermost scope of the subscriber's that has not ended. */
+  final @Nullable RuntimeException openInContext(OwnerKind kind, @Nullable String label) {
+    Plan plan = body.plan();
+    for (Scope around = service.scopeIn(downstream.currentContext()); ; around = around.parent) {
+      RuntimeException refusal = service.refusal(plan, around == null ? 1 : around.depth() + 1);
+      if (refusal != null) {
+        return refusal;
+      }
+      // Joining publishes the ticket, so it is made first.
+      openOwner(kind, around, label);
+      ticket = plan == null ? null : service.backend().request(owner(), owner(), plan, this);
+      if (around == null || around.join(this)) {
+        return null;
+      }
+    }
+  }
+
+  final Ticket ticket() {
+    return Objects.requireNonNull(ticket);
+  }
+
+  final LockTransaction beginTransaction() {
+    LockTransaction begun = new LockTransaction(this);
+    transaction = begun;
+    begun.startClock();
+    return begun;
+  }
+
+  @Override
+  final @Nullable LockTransaction transaction() {
+    return transaction;
+  }
+
+  @Override
+  final @Nullable Plan subject() {
+    LockTransaction begun = transaction;
+    return begun != null ? begun.lastPlan() : body.plan();
+  }
+
+  private Plan plan() {
+    return Objects.requireNonNull(body.plan());
+  }
+
+  @Override
+  public final List<OwnerHandle> waiting(Step step) {
+    Context subscriber = downstream.currentContext();
+    wait = service.beginWait(plan(), step, ticket(), subscriber);
+    return service.alsoBlocked(this, subscriber);
+  }
+
+  @Override
+  public final void granted(long fencingToken, boolean fastPath) {
+    service.finished(plan(), wait, Outcome.GRANTED, fastPath);
+    if (parent != null && parent.hasEnded() && parent.failsWaitsAtEnd()) {
+      finish(parent.endedError(), false);
+    } else {
+      begin(fencingToken);
+    }
+  }
+
+  @Override
+  public final void skipped() {
+    service.finished(plan(), wait, Outcome.SKIPPED, false);
+    finish(null, false);
+  }
+
+  @Override
+  public final void failed(RuntimeException error) {
+    service.failed(plan(), wait, error);
+    finish(error, false);
+  }
+
+  private void begin(long fencingToken) {
+    Plan plan = body.plan();
+    int shield = plan != null && plan.policy().finishOnCancel() ? SHIELDED : 0;
+    if ((add(BEGUN + BUSY + shield) & (CANCELLED | STOPPING)) != 0) {
+      finish(null, false);
+      return;
+    }
+    try {
+      Publisher<? extends T> work =
+          Objects.requireNonNull(
+              body.work(this, fencingToken), "the work's function returned null");
+      if (wait != null && Hooks.isAutomaticContextPropagationEnabled()) {
+        // This is the releaser's thread, with the releaser's thread-locals.
+        work = Flux.from(work).contextWrite(Function.identity());
+      }
+      wait = null;
+      work.subscribe(this);
+    } catch (Throwable error) { // Even a fatal one: the lock must not outlive it.
+      onError(error);
+    }
+    leaveCall();
+  }
+
+  @Override
+  public final Context currentContext() {
+    Context made = context;
+    if (made == null) {
+      Context outer = downstream.currentContext();
+      made =
+          parent == null || hasOwner() ? service.enter(outer, this) : service.lend(outer, parent);
+      context = made;
+    }
+    return made;
+  }
+
+  @Override
+  public final void onSubscribe(Subscription work) {
+    if (Operators.validate(upstream, work)) {
+      upstream = work;
+      if ((set(SUBSCRIBED) & STOPPING) != 0) {
+        work.cancel();
+      } else {
+        demand(work);
+      }
+    }
+  }
+
+  @Override
+  public final void onError(Throwable error) {
+    if ((state() & (CANCELLED | FINISHED)) != 0) {
+      Operators.onErrorDropped(error, downstream.currentContext());
+    }
+    finish(error, false);
+  }
+
+  @Override
+  public final void onComplete() {
+    finish(null, (state() & (CANCELLED | STOPPING)) == 0);
+  }
+
+  /** Returns the state before. */
+  final int cancelScope() {
+    int before = set(CANCELLED);
+    if ((before & (CANCELLED | FINISHED)) != 0) {
+      return before;
+    }
+    if ((before & BEGUN) == 0) {
+      abandon(Service.CANCELLED);
+    } else if (isShielded()) {
+      drain();
+    } else {
+      stopWork(isEmitting());
+    }
+    return before;
+  }
+
+  private boolean isShielded() {
+    return ((parent == null || hasOwner() ? state() : parent.state()) & SHIELDED) != 0;
+  }
+
+  @Override
+  final void stop(LockLostException error) {
+    // Work that begins after this sees the bit; work that began before has been seen here.
+    if ((set(STOPPING) & BEGUN) == 0) {
+      abandon(error);
+    } else {
+      stopWork(false);
+    }
+  }
+
+  private void abandon(RuntimeException reason) {
+    if (ticket != null) {
+      ticket.abandon(reason);
+    }
+  }
+
+  private void stopWork(boolean outsideWork) {
+    int before = set(STOPPING);
+    if ((before & (SUBSCRIBED | FINISHED)) == SUBSCRIBED) {
+      Objects.requireNonNull(upstream).cancel();
+    }
+    if (set(STOPPED) < BUSY || outsideWork) {
+      finish(null, false);
+    }
+  }
+
+  /** Counts a call that is under way, and returns the state before. */
+  final int enterCall() {
+    return add(BUSY);
+  }
+
+  final void leaveCall() {
+    if ((state() & FINISHED) == 0) {
+      int after = add(-BUSY) - BUSY;
+      if (after < BUSY && (after & STOPPED) != 0) {
+        finish(null, false);
+      }
+    }
+  }
+
+  @Override
+  final boolean failWaitsFor(Scope ended) {
+    int state = state();
+    if (!hasOwner()) {
+      // Lent work may commit its own transaction; only work that must finish holds that up.
+      boolean free =
+          ended == parent && (state & CANCELLED) == 0 && !isShielded() && ended.lost() == null;
+      if (free) {
+        ended.leave(this);
+      }
+      return free;
+    }
+    if ((state & BEGUN) == 0 && ended == parent && ticket != null) {
+      abandon(ended.endedError());
+      return true;
+    }
+    failMembersWaitsFor(ended);
+    return false;
+  }
+
+  private void finish(@Nullable Throwable error, boolean commit) {
+    int before = set(FINISHED | ENDED);
+    if ((before & FINISHED) != 0) {
+      return;
+    }
+    // Read after the claim: a loss that comes later came after the work.
+    LockLostException lost = lost();
+    Throwable outcome = lost != null ? lost : error;
+    Mono<Void> released =
+        (before & ENDED) != 0 ? Mono.empty() : afterEnd(before, commit && lost == null);
+    if (released == Mono.<Void>empty()) {
+      signal(outcome);
+    } else {
+      released.subscribe(
+          null, late -> signal(outcome != null ? outcome : late), () -> signal(outcome));
+    }
+  }
+}

@@ -1,0 +1,73 @@
+package dev.holdfast.reactive.internal;
+
+import dev.holdfast.LockStatus;
+import dev.holdfast.internal.spi.Continuation;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.spi.Selection;
+import dev.holdfast.internal.spi.Ticket;
+import dev.holdfast.internal.spi.Usage;
+import dev.holdfast.internal.target.Plan;
+import org.jspecify.annotations.Nullable;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Mono;
+
+/**
+ * Where locks are kept. Scopes, contexts, cancellation, timeouts, savepoints and session counts are
+ * handled above this interface, once for all back ends.
+ *
+ * <p>No method blocks or throws, and none is called with a lock held. Calls for one tree of owners
+ * take effect in the order in which they are made, whether or not the last one has completed.
+ * {@link #release} and {@link #end} act at once; their {@code Mono} only reports when that is done,
+ * may go unsubscribed, and is {@link Mono#empty()} itself if it is done already.
+ */
+public interface Backend {
+  /** {@code local}, {@code postgres} or {@code remote}. */
+  String name();
+
+  /**
+   * Opens an owner. This does no I/O, and a handle that nothing has used may be dropped unended.
+   *
+   * @param listener to be told if this owner's locks are lost; telling a tree's root is enough
+   */
+  OwnerHandle open(
+      OwnerKind kind, @Nullable OwnerHandle parent, @Nullable String label, LossListener listener);
+
+  /**
+   * Prepares a request. A ticket that has not been started may be dropped.
+   *
+   * @param requester who asks, and holds the locks first; as it ends, they pass to its parent
+   * @param keeper whose end releases them: the requester, or a transaction around it
+   * @param plan whose policy says only whether to wait; the caller sets the timer
+   */
+  Ticket request(OwnerHandle requester, OwnerHandle keeper, Plan plan, Continuation continuation);
+
+  /** Releases a granted request early. At most once; harmless after its keeper has ended. */
+  Mono<Void> release(Ticket granted);
+
+  /**
+   * Ends an owner, also after a loss: once, after the owners inside it, and after every request
+   * that it made has had its outcome. Fails with {@code LockLostException} if its locks may have
+   * been gone before now.
+   *
+   * @param commit whether a subtransaction hands its holds over
+   */
+  Mono<Void> end(OwnerHandle owner, boolean commit);
+
+  /** The id by which others can wait for this transaction. */
+  Mono<Long> transactionId(OwnerHandle transaction);
+
+  Flux<LockStatus> snapshot(Selection selection);
+
+  /** Cheap, and without I/O. */
+  Usage usage();
+
+  /** Completes if locks can be had now, or fails with the reason. */
+  Mono<Void> health();
+
+  /**
+   * Fails every waiter, and leaves no thread or timer behind. Holders either keep their locks until
+   * they end or are told that they have lost them.
+   */
+  void close();
+}

@@ -1,0 +1,98 @@
+package dev.holdfast.reactive.internal;
+
+import dev.holdfast.LockStatus;
+import dev.holdfast.internal.engine.EngineSettings;
+import dev.holdfast.internal.engine.LockManager;
+import dev.holdfast.internal.spi.Continuation;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.spi.Selection;
+import dev.holdfast.internal.spi.Ticket;
+import dev.holdfast.internal.spi.Usage;
+import dev.holdfast.internal.target.Plan;
+import org.jspecify.annotations.Nullable;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Mono;
+
+/** The engine in this JVM, on Reactor's time. It never loses a lock. */
+public final class LocalBackend implements Backend {
+  private static final int PROCESSORS = Runtime.getRuntime().availableProcessors();
+
+  private final LockManager manager;
+  private final ReactorHost host;
+  private final Timers timers;
+
+  public LocalBackend(Settings settings) {
+    timers = settings.timers();
+    host = new ReactorHost(settings, () -> manager().checkDeadlocks());
+    manager =
+        new LockManager(
+            EngineSettings.forProcessors(
+                PROCESSORS,
+                settings.deadlockTimeoutNanos(),
+                settings.maxLocks(),
+                settings.maxRowLocks(),
+                settings.maxWaiters()),
+            host);
+  }
+
+  public LockManager manager() {
+    return manager;
+  }
+
+  @Override
+  public String name() {
+    return "local";
+  }
+
+  @Override
+  public OwnerHandle open(
+      OwnerKind kind, @Nullable OwnerHandle parent, @Nullable String label, LossListener listener) {
+    return manager.open(kind, parent, label, null);
+  }
+
+  @Override
+  public Ticket request(
+      OwnerHandle requester, OwnerHandle keeper, Plan plan, Continuation continuation) {
+    return manager.request(requester, keeper, plan, continuation);
+  }
+
+  @Override
+  public Mono<Void> release(Ticket granted) {
+    manager.release(granted);
+    return Mono.empty();
+  }
+
+  @Override
+  public Mono<Void> end(OwnerHandle owner, boolean commit) {
+    manager.end(owner, commit);
+    return Mono.empty();
+  }
+
+  @Override
+  public Mono<Long> transactionId(OwnerHandle transaction) {
+    return Mono.just(manager.transactionId(transaction));
+  }
+
+  @Override
+  public Flux<LockStatus> snapshot(Selection selection) {
+    return Flux.range(0, manager.partitions())
+        .concatMapIterable(partition -> manager.snapshot(partition, selection, timers.now()));
+  }
+
+  @Override
+  public Usage usage() {
+    return manager.usage();
+  }
+
+  @Override
+  public Mono<Void> health() {
+    return Mono.empty();
+  }
+
+  @Override
+  public void close() {
+    manager.close();
+    host.close();
+  }
+}
