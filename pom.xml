@@ -41,6 +41,7 @@
     <lint.main>${lint.error-prone} -Xep:NullAway:ERROR -XepOpt:NullAway:AnnotatedPackages=dev.holdfast</lint.main>
     <lint.test>${lint.error-prone} -Xep:NullAway:OFF</lint.test>
     <lint.generated>${project.build.directory}/generated-sources/annotations</lint.generated>
+    <lint.keep-unlinted>false</lint.keep-unlinted>
 
     <!-- BlockHound and Lincheck attach an agent to the running JVM and redefine JDK classes. -->
     <test.agents>-XX:+AllowRedefinitionToAddDeleteMethods -XX:+EnableDynamicAgentLoading -Djdk.attach.allowAttachSelf=true --add-opens=java.base/java.lang=ALL-UNNAMED --add-opens=java.base/jdk.internal.misc=ALL-UNNAMED --add-exports=java.base/jdk.internal.util=ALL-UNNAMED</test.agents>
@@ -346,6 +347,46 @@
       </properties>
     </profile>
 
+    <!-- mvn -q -Pdemo: compiles without the linters, and runs examples/bank. -->
+    <profile>
+      <id>demo</id>
+      <build>
+        <defaultGoal>process-classes</defaultGoal>
+      </build>
+      <properties>
+        <lint.main>-implicit:class</lint.main>
+        <lint.generated>${project.build.directory}/generated-sources/unlinted</lint.generated>
+        <lint.keep-unlinted>true</lint.keep-unlinted>
+        <spotless.check.skip>true</spotless.check.skip>
+      </properties>
+    </profile>
+    <!-- mvn -q -Pjobs: the same for examples/jobs. -->
+    <profile>
+      <id>jobs</id>
+      <build>
+        <defaultGoal>process-classes</defaultGoal>
+      </build>
+      <properties>
+        <lint.main>-implicit:class</lint.main>
+        <lint.generated>${project.build.directory}/generated-sources/unlinted</lint.generated>
+        <lint.keep-unlinted>true</lint.keep-unlinted>
+        <spotless.check.skip>true</spotless.check.skip>
+      </properties>
+    </profile>
+    <!-- mvn -q -Pbench: the same for examples/benchmarks. -->
+    <profile>
+      <id>bench</id>
+      <build>
+        <defaultGoal>process-classes</defaultGoal>
+      </build>
+      <properties>
+        <lint.main>-implicit:class</lint.main>
+        <lint.generated>${project.build.directory}/generated-sources/unlinted</lint.generated>
+        <lint.keep-unlinted>true</lint.keep-unlinted>
+        <spotless.check.skip>true</spotless.check.skip>
+      </properties>
+    </profile>
+
     <!-- Classes from a quick build look up to date to the compiler, and would escape the linters. -->
     <profile>
       <id>after-quick</id>
@@ -369,6 +410,7 @@
                   <goal>clean</goal>
                 </goals>
                 <configuration>
+                  <skip>${lint.keep-unlinted}</skip>
                   <excludeDefaultDirectories>true</excludeDefaultDirectories>
                   <filesets>
                     <fileset>

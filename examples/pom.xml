@@ -21,6 +21,29 @@
     <maven.deploy.skip>true</maven.deploy.skip>
   </properties>
 
-  <modules>
-  </modules>
+  <!-- A profile that runs one example builds only what it needs. Otherwise all are built. -->
+  <profiles>
+    <profile>
+      <id>all</id>
+      <activation>
+        <activeByDefault>true</activeByDefault>
+      </activation>
+      <modules>
+        <module>jobs</module>
+        <module>benchmarks</module>
+      </modules>
+    </profile>
+    <profile>
+      <id>jobs</id>
+      <modules>
+        <module>jobs</module>
+      </modules>
+    </profile>
+    <profile>
+      <id>bench</id>
+      <modules>
+        <module>benchmarks</module>
+      </modules>
+    </profile>
+  </profiles>
 </project>
