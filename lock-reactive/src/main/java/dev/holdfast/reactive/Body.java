@@ -2,47 +2,43 @@ package dev.holdfast.reactive;
 
 import dev.holdfast.internal.spi.OwnerKind;
 import dev.holdfast.internal.target.Plan;
+import java.util.Objects;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.reactivestreams.Publisher;
+import reactor.core.CorePublisher;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Mono;
 
 /** What a scope operator holds and runs. One body serves every subscription. */
-sealed interface Body<T> {
+interface Body<T> {
   /** The locks to take before the work. */
   default @Nullable Plan plan() {
     return null;
   }
 
   /** Puts the operator into the tree of owners, or returns why it cannot be. */
-  @Nullable RuntimeException open(ScopeOperator<T> operator);
+  default @Nullable RuntimeException open(ScopeOperator<T> operator) {
+    return operator.openInContext(OwnerKind.SCOPE, Objects.requireNonNull(plan()).policy().label());
+  }
 
   /** Runs users' code, and so may throw. */
-  @Nullable Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken);
+  @Nullable CorePublisher<? extends T> work(ScopeOperator<T> operator, long fencingToken);
 
-  /** {@code withLock} with ready work. */
-  record Locked<T>(@Override Plan plan, Publisher<? extends T> work) implements Body<T> {
+  /** {@code withLockMany} with ready work. */
+  record Locked<T>(@Override Plan plan, CorePublisher<? extends T> work) implements Body<T> {
     @Override
-    public @Nullable RuntimeException open(ScopeOperator<T> operator) {
-      return operator.openInContext(OwnerKind.SCOPE, plan.policy().label());
-    }
-
-    @Override
-    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+    public CorePublisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
       return work;
     }
   }
 
   /** {@code withLock} with work that wants its grant. */
   record Granted<T>(
-      @Override Plan plan, Function<? super Grant, ? extends Publisher<? extends T>> work)
+      @Override Plan plan, Function<? super Grant, ? extends CorePublisher<? extends T>> work)
       implements Body<T> {
     @Override
-    public @Nullable RuntimeException open(ScopeOperator<T> operator) {
-      return operator.openInContext(OwnerKind.SCOPE, plan.policy().label());
-    }
-
-    @Override
-    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+    public CorePublisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
       return work.apply(new Grant(operator.service, operator.ticket(), fencingToken, null));
     }
   }
@@ -58,13 +54,17 @@ sealed interface Body<T> {
     }
 
     @Override
-    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
-      return work.apply(operator.beginTransaction());
+    public @Nullable CorePublisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+      Publisher<? extends T> made = work.apply(operator.beginTransaction());
+      if (made instanceof Mono<? extends T> mono) {
+        return mono;
+      }
+      return made == null ? null : Flux.from(made);
     }
   }
 
   /** {@code tx.run}: the operator is no owner, and only lends the work its transaction. */
-  record Lent<T>(Scope transaction, Publisher<? extends T> work) implements Body<T> {
+  record Lent<T>(Scope transaction, CorePublisher<? extends T> work) implements Body<T> {
     @Override
     public @Nullable RuntimeException open(ScopeOperator<T> operator) {
       operator.parent = transaction;
@@ -72,7 +72,7 @@ sealed interface Body<T> {
     }
 
     @Override
-    public Publisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
+    public CorePublisher<? extends T> work(ScopeOperator<T> operator, long fencingToken) {
       return work;
     }
   }

@@ -4,13 +4,11 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import dev.holdfast.DeadlockException;
 import dev.holdfast.internal.target.Target;
-import dev.holdfast.reactive.internal.Outcome;
-import java.time.Duration;
-import java.time.Instant;
+import dev.holdfast.reactive.internal.Timers;
 import java.util.Comparator;
 import java.util.List;
-import java.util.Map;
 import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
 
 /** Keeps the statistics. Only a request that waits or deadlocks comes here. */
 final class Contention {
@@ -20,26 +18,9 @@ final class Contention {
   /** A report is kept for long, so the cycle of a huge deadlock is cut. */
   private static final int MOST_EDGES = 100;
 
-  /** The figures of one target. */
-  static final class Counters {
-    private final AtomicLong waits = new AtomicLong();
-    private final AtomicLong waitNanos = new AtomicLong();
-    private final AtomicLong timeouts = new AtomicLong();
-    private final AtomicLong deadlocks = new AtomicLong();
-
-    void endWait(long nanos, Outcome outcome) {
-      waitNanos.addAndGet(nanos);
-      if (outcome == Outcome.TIMEOUT) {
-        timeouts.incrementAndGet();
-      } else if (outcome == Outcome.DEADLOCK) {
-        deadlocks.incrementAndGet();
-      }
-    }
-  }
-
   // Caffeine keeps the targets that are waited for most often. Its upkeep runs on the caller, so
   // that the service has no thread for it.
-  private final Cache<Target, Counters> targets =
+  private final Cache<Target, WaitCounters> targets =
       Caffeine.newBuilder().maximumSize(MOST_TARGETS).executor(Runnable::run).build();
 
   /** By number; each report takes the place of the one {@link #MOST_DEADLOCKS} before it. */
@@ -48,36 +29,42 @@ final class Contention {
 
   private final AtomicLong deadlocks = new AtomicLong();
 
-  Counters beginWait(Target target) {
-    Counters counters = targets.get(target, unused -> new Counters());
-    counters.waits.incrementAndGet();
-    return counters;
+  private final Timers timers;
+
+  /** A run of waits for one target asks the cache only now and then. A race costs a look-up. */
+  private @Nullable WaitCounters last;
+
+  Contention(Timers timers) {
+    this.timers = timers;
   }
 
-  void record(Instant time, DeadlockException deadlock) {
+  Wait beginWait(Target target) {
+    WaitCounters counters = last;
+    if (counters == null || !counters.target.equals(target)) {
+      counters = targets.get(target, key -> new WaitCounters(key, timers));
+      last = counters;
+    }
+    long number = counters.count();
+    if (number % 64 == 0) {
+      last = null;
+    }
+    return counters.begin(number);
+  }
+
+  void record(DeadlockException deadlock) {
     long number = deadlocks.incrementAndGet();
     List<DeadlockException.Edge> cycle = deadlock.cycle().stream().limit(MOST_EDGES).toList();
-    reports.put(number % MOST_DEADLOCKS, new LockStatistics.Deadlock(number, time, cycle));
+    reports.put(number % MOST_DEADLOCKS, new LockStatistics.Deadlock(number, timers.now(), cycle));
   }
 
   LockStatistics statistics() {
     return new LockStatistics(
-        targets.asMap().entrySet().stream()
-            .map(Contention::hotSpot)
+        targets.asMap().values().stream()
+            .map(WaitCounters::toHotSpot)
             .sorted(Comparator.comparingLong(LockStatistics.HotSpot::waits).reversed())
             .toList(),
         reports.asMap().values().stream()
             .sorted(Comparator.comparingLong(LockStatistics.Deadlock::number).reversed())
             .toList());
-  }
-
-  private static LockStatistics.HotSpot hotSpot(Map.Entry<Target, Counters> entry) {
-    Counters counters = entry.getValue();
-    return new LockStatistics.HotSpot(
-        entry.getKey(),
-        counters.waits.get(),
-        Duration.ofNanos(counters.waitNanos.get()),
-        counters.timeouts.get(),
-        counters.deadlocks.get());
   }
 }

@@ -115,9 +115,7 @@ final class LockCall extends Mono<Grant> {
       Ticket made = service.backend().request(asker.owner(), kept.owner(), plan, this);
       ticket = made;
       // Read after joining and after the ticket is out: whoever stops this later will find both.
-      if (kept.hasEnded()) {
-        stop(kept.endedError());
-      }
+      stopIfKeeperEnded();
       if (fate instanceof RuntimeException reason) {
         failed(reason);
       } else {
@@ -150,10 +148,15 @@ final class LockCall extends Mono<Grant> {
 
     @Override
     boolean failWaitsFor(Scope ended) {
-      if (ended == keeper.scope()) {
+      return stopIfKeeperEnded();
+    }
+
+    private boolean stopIfKeeperEnded() {
+      Scope ended = keeper.endedScope();
+      if (ended != null) {
         stop(ended.endedError());
       }
-      return ended == keeper.scope();
+      return ended != null;
     }
 
     @Override
@@ -164,19 +167,14 @@ final class LockCall extends Mono<Grant> {
 
     @Override
     public void granted(long fencingToken, boolean fastPath) {
-      Scope kept = keeper.scope();
-      if (kept.hasEnded()) {
-        stop(kept.endedError());
-      }
+      stopIfKeeperEnded();
       Grant grant = keeper.grant(plan, requireNonNull(ticket), fencingToken);
       if (!FATE.compareAndSet(this, null, grant) && fate instanceof RuntimeException reason) {
         Runnable fail = () -> failed(reason);
         grant.releaseNow().subscribe(null, error -> fail.run(), fail);
         return;
       }
-      if (plan.policy().finishOnCancel()) {
-        kept.set(Scope.SHIELDED);
-      }
+      keeper.delivering(plan, grant);
       service.finished(plan, wait, Outcome.GRANTED, fastPath);
       leave();
       downstream.onNext(grant);

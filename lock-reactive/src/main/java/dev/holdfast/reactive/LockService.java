@@ -62,7 +62,7 @@ public final class LockService implements AutoCloseable {
    * releases, unless the request is {@link LockRequest#finishOnCancel()}.
    */
   public <T> Mono<T> withLock(LockRequest request, Mono<T> work) {
-    return new MonoScope<>(service, new Body.Locked<>(service.planOf(request), checked(work)));
+    return new MonoScope.Locked<>(service, service.planOf(request), checked(work));
   }
 
   /** As {@link #withLock(LockRequest, Mono)}, with work that is made under the lock. */
@@ -76,7 +76,8 @@ public final class LockService implements AutoCloseable {
    * before the terminal signal. Operators after this one are outside the scope.
    */
   public <T> Flux<T> withLockMany(LockRequest request, Publisher<T> work) {
-    return new FluxScope<>(service, new Body.Locked<>(service.planOf(request), checked(work)));
+    return new FluxScope<>(
+        service, new Body.Locked<>(service.planOf(request), Flux.from(checked(work))));
   }
 
   /** As {@link #withLockMany(LockRequest, Publisher)}, with work that is made under the lock. */
@@ -171,8 +172,7 @@ public final class LockService implements AutoCloseable {
   }
 
   private Mono<Void> await(Plan plan) {
-    return new MonoScope<>(
-        service, new Body.Locked<>(service.withDefaults(plan).awaiting(), Mono.empty()));
+    return new MonoScope.Locked<>(service, service.withDefaults(plan).awaiting(), Mono.empty());
   }
 
   /**

@@ -66,7 +66,7 @@ public final class LockStatistics {
       return waits;
     }
 
-    /** The time of all the waits that have ended. */
+    /** The time of all its waits so far. Past 10,000 waits it is estimated from one in 16. */
     public Duration totalWait() {
       return totalWait;
     }

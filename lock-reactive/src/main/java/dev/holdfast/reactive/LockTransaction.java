@@ -169,10 +169,31 @@ public final class LockTransaction {
       }
     }
 
+    /** An outer transaction's end covers its subtransactions, except those that must finish. */
+    @Override
+    public @Nullable Scope endedScope() {
+      for (LockTransaction at = LockTransaction.this; at != null; at = at.outer) {
+        if (at.scope.hasEnded()) {
+          return at.scope;
+        }
+        if ((at.scope.state() & Scope.SHIELDED) != 0) {
+          break;
+        }
+      }
+      return null;
+    }
+
     @Override
     public Grant grant(Plan plan, Ticket ticket, long fencingToken) {
-      lastPlan = plan;
       return new Grant(scope.service, ticket, fencingToken, null);
+    }
+
+    @Override
+    public void delivering(Plan plan, Grant grant) {
+      lastPlan = plan;
+      if (plan.policy().finishOnCancel()) {
+        scope.set(Scope.SHIELDED);
+      }
     }
   }
 }

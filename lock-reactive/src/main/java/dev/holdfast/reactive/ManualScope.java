@@ -7,17 +7,12 @@ import org.jspecify.annotations.Nullable;
 
 /** A transaction that was begun by hand: a scope with no work of its own. */
 final class ManualScope extends Scope {
-  private final LockTransaction transaction;
+  final LockTransaction transaction;
 
   ManualScope(Scope session) {
     super(session.service);
     openOwner(OwnerKind.TRANSACTION, session, null);
-    transaction = new LockTransaction(this);
-  }
-
-  @Override
-  LockTransaction transaction() {
-    return transaction;
+    transaction = becomeTransaction();
   }
 
   @Override

@@ -1,5 +1,6 @@
 package dev.holdfast.reactive;
 
+import dev.holdfast.internal.target.Plan;
 import org.jspecify.annotations.Nullable;
 import org.reactivestreams.Subscription;
 import reactor.core.CoreSubscriber;
@@ -19,6 +20,34 @@ final class MonoScope<T> extends Mono<T> {
   @Override
   public void subscribe(CoreSubscriber<? super T> downstream) {
     new Operator<T>(service, body, downstream).subscribeDownstream();
+  }
+
+  /** {@code withLock} with ready work. It is its own body, to save the commonest call an object. */
+  static final class Locked<T> extends Mono<T> implements Body<T> {
+    private final Service service;
+    private final Plan plan;
+    private final Mono<T> work;
+
+    Locked(Service service, Plan plan, Mono<T> work) {
+      this.service = service;
+      this.plan = plan;
+      this.work = work;
+    }
+
+    @Override
+    public void subscribe(CoreSubscriber<? super T> downstream) {
+      new Operator<T>(service, this, downstream).subscribeDownstream();
+    }
+
+    @Override
+    public Plan plan() {
+      return plan;
+    }
+
+    @Override
+    public Mono<T> work(ScopeOperator<T> operator, long fencingToken) {
+      return work;
+    }
   }
 
   private static final class Operator<T> extends ScopeOperator<T> {

@@ -46,8 +46,10 @@ abstract class Scope extends Member implements LossListener {
   /** The lowest bit that is a subclass's. */
   static final int FIRST_FREE_BIT = 1 << 5;
 
-  /** What few scopes need. */
-  private static final class Rare {
+  /** What a plain scope with nothing inside it does without. Written under the monitor. */
+  private static final class Extras {
+    @Nullable Member members;
+    @Nullable LockTransaction transaction;
     volatile @Nullable LockLostException lost;
     Sinks.@Nullable Empty<Void> released;
   }
@@ -60,15 +62,24 @@ abstract class Scope extends Member implements LossListener {
   private int depth;
 
   private volatile int state;
-  private volatile @Nullable Rare rare;
-  private @Nullable Member members;
+  private volatile @Nullable Extras extras;
 
   Scope(Service service) {
     this.service = service;
   }
 
   /** The transaction that this scope is, if it is one. */
-  abstract @Nullable LockTransaction transaction();
+  final @Nullable LockTransaction transaction() {
+    Extras seen = extras;
+    return seen == null ? null : seen.transaction;
+  }
+
+  /** Called before anything can be inside this scope. */
+  final synchronized LockTransaction becomeTransaction() {
+    LockTransaction transaction = new LockTransaction(this);
+    extras().transaction = transaction;
+    return transaction;
+  }
 
   /** A plan that it holds or awaits, to name in an error. */
   abstract @Nullable Plan subject();
@@ -101,7 +112,7 @@ abstract class Scope extends Member implements LossListener {
   }
 
   final @Nullable LockLostException lost() {
-    Rare seen = rare;
+    Extras seen = extras;
     return seen == null ? null : seen.lost;
   }
 
@@ -139,11 +150,12 @@ abstract class Scope extends Member implements LossListener {
     if ((set(JOINED) & ENDED) != 0 || lost() != null) {
       return false;
     }
-    member.next = members;
-    if (members != null) {
-      members.previous = member;
+    Extras list = extras();
+    member.next = list.members;
+    if (list.members != null) {
+      list.members.previous = member;
     }
-    members = member;
+    list.members = member;
     return true;
   }
 
@@ -151,10 +163,11 @@ abstract class Scope extends Member implements LossListener {
   final void leave(Member member) {
     Sinks.Empty<Void> waiting;
     synchronized (this) {
+      Extras list = extras();
       if (member.previous != null) {
         member.previous.next = member.next;
-      } else if (members == member) {
-        members = member.next;
+      } else if (list.members == member) {
+        list.members = member.next;
       } else {
         return;
       }
@@ -163,10 +176,10 @@ abstract class Scope extends Member implements LossListener {
       }
       member.previous = null;
       member.next = null;
-      if (members != null || (state & PUT_OFF) == 0) {
+      if (list.members != null || (state & PUT_OFF) == 0) {
         return;
       }
-      waiting = rare().released;
+      waiting = list.released;
     }
     Mono<Void> released = release((state & COMMITTED) != 0);
     if (waiting != null) {
@@ -191,10 +204,10 @@ abstract class Scope extends Member implements LossListener {
   private Mono<Void> endWithMembers(boolean commit) {
     boolean soon = failsWaitsAtEnd() && failMembersWaitsFor(this);
     synchronized (this) {
-      if (members != null) {
+      if (extras().members != null) {
         set(commit ? PUT_OFF | COMMITTED : PUT_OFF);
         Sinks.Empty<Void> released = soon ? Sinks.unsafe().empty() : null;
-        rare().released = released;
+        extras().released = released;
         return released == null ? Mono.empty() : released.asMono();
       }
     }
@@ -239,7 +252,7 @@ abstract class Scope extends Member implements LossListener {
       if (lost() != null) {
         return;
       }
-      rare().lost = error;
+      extras().lost = error;
     }
     // This scope first, so that its subscriber hears the error and no inner one can swallow it.
     stop(error);
@@ -252,18 +265,18 @@ abstract class Scope extends Member implements LossListener {
 
   private synchronized List<Member> members() {
     List<Member> copy = new ArrayList<>();
-    for (Member member = members; member != null; member = member.next) {
+    for (Member member = extras().members; member != null; member = member.next) {
       copy.add(member);
     }
     return copy;
   }
 
   /** Expects the monitor. */
-  private Rare rare() {
-    Rare made = rare;
+  private Extras extras() {
+    Extras made = extras;
     if (made == null) {
-      made = new Rare();
-      rare = made;
+      made = new Extras();
+      extras = made;
     }
     return made;
   }

@@ -12,8 +12,8 @@ import java.util.List;
 import java.util.Objects;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
-import org.reactivestreams.Publisher;
 import org.reactivestreams.Subscription;
+import reactor.core.CorePublisher;
 import reactor.core.CoreSubscriber;
 import reactor.core.publisher.Flux;
 import reactor.core.publisher.Hooks;
@@ -56,7 +56,7 @@ abstract class ScopeOperator<T> extends Scope
 
   private @Nullable Ticket ticket;
   private @Nullable Wait wait;
-  private volatile @Nullable LockTransaction transaction;
+
   private @Nullable Context context;
 
   /** Published by {@link #SUBSCRIBED}. */
@@ -110,6 +110,10 @@ abstract class ScopeOperator<T> extends Scope
       if (around == null || around.join(this)) {
         return null;
       }
+      if (around instanceof ManualScope) {
+        // Next is its session, and whatever lies directly in a session is one owner with it.
+        return around.endedError();
+      }
     }
   }
 
@@ -118,20 +122,14 @@ abstract class ScopeOperator<T> extends Scope
   }
 
   final LockTransaction beginTransaction() {
-    LockTransaction begun = new LockTransaction(this);
-    transaction = begun;
+    LockTransaction begun = becomeTransaction();
     begun.startClock();
     return begun;
   }
 
   @Override
-  final @Nullable LockTransaction transaction() {
-    return transaction;
-  }
-
-  @Override
   final @Nullable Plan subject() {
-    LockTransaction begun = transaction;
+    LockTransaction begun = transaction();
     return begun != null ? begun.lastPlan() : body.plan();
   }
 
@@ -176,14 +174,15 @@ abstract class ScopeOperator<T> extends Scope
       return;
     }
     try {
-      Publisher<? extends T> work =
+      CorePublisher<? extends T> work =
           Objects.requireNonNull(
               body.work(this, fencingToken), "the work's function returned null");
-      if (wait != null && Hooks.isAutomaticContextPropagationEnabled()) {
-        // This is the releaser's thread, with the releaser's thread-locals.
+      if (Hooks.isAutomaticContextPropagationEnabled()) {
+        // After a wait this is the releaser's thread, with the releaser's thread-locals.
         work = Flux.from(work).contextWrite(Function.identity());
       }
       wait = null;
+      // As in Reactor's own operators: the Publisher overload's type checks would cost a fifth.
       work.subscribe(this);
     } catch (Throwable error) { // Even a fatal one: the lock must not outlive it.
       onError(error);

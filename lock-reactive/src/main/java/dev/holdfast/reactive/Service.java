@@ -42,7 +42,7 @@ final class Service implements ServiceAccess {
   private final Object outsideKey = new Object();
   private final Backend backend;
   private final Settings settings;
-  private final Contention contention = new Contention();
+  private final Contention contention;
   private final Set<Disposable> transactionTimers = ConcurrentHashMap.newKeySet();
   private final AtomicBoolean closed = new AtomicBoolean();
 
@@ -51,6 +51,7 @@ final class Service implements ServiceAccess {
   Service(Backend backend, Settings settings) {
     this.backend = backend;
     this.settings = settings;
+    this.contention = new Contention(settings.timers());
   }
 
   @Override
@@ -170,11 +171,21 @@ final class Service implements ServiceAccess {
   Wait beginWait(Plan plan, Step step, Ticket ticket, Context subscriber) {
     long asked = plan.policy().waitNanos();
     long timeout = asked == Policy.UNSET ? settings.lockTimeoutNanos() : asked;
-    return new Wait(
-        settings.timers().nanoTime(),
-        contention.beginWait(step.target()),
-        timeout < 0 ? null : settings.timers().after(timeout, ticket::timeOut),
-        observeWait(step, subscriber));
+    Wait counted = contention.beginWait(step.target());
+    Consumer<Outcome> observation = observeWait(step, subscriber);
+    Disposable timer = timeout < 0 ? null : settings.timers().after(timeout, ticket::timeOut);
+    if (observation == null && timer == null) {
+      return counted;
+    }
+    return outcome -> {
+      counted.end(outcome);
+      if (timer != null) {
+        timer.dispose();
+      }
+      if (observation != null) {
+        observation.accept(outcome);
+      }
+    };
   }
 
   private @Nullable Consumer<Outcome> observeWait(Step step, Context subscriber) {
@@ -189,27 +200,20 @@ final class Service implements ServiceAccess {
 
   void failed(Plan plan, @Nullable Wait wait, RuntimeException error) {
     if (error instanceof DeadlockException deadlock) {
-      contention.record(settings.timers().now(), deadlock);
+      contention.record(deadlock);
     }
     finished(plan, wait, Outcome.of(error), false);
   }
 
   void finished(Plan plan, @Nullable Wait wait, Outcome outcome, boolean fastPath) {
-    if (wait != null) {
-      if (wait.timer() != null) {
-        wait.timer().dispose();
-      }
-      wait.counters().endWait(settings.timers().nanoTime() - wait.since(), outcome);
-    }
-    LockObserver listening = observer;
-    if (listening == null) {
-      return;
-    }
     try {
-      if (wait != null && wait.observation() != null) {
-        wait.observation().accept(outcome);
+      if (wait != null) {
+        wait.end(outcome);
       }
-      listening.finished(plan, outcome, fastPath);
+      LockObserver listening = observer;
+      if (listening != null) {
+        listening.finished(plan, outcome, fastPath);
+      }
     } catch (RuntimeException error) { // A broken meter must not cost a lock.
       Operators.onErrorDropped(error, Context.empty());
     }

@@ -20,8 +20,7 @@ final class SessionScope extends Scope implements Keeper {
   private @Nullable Map<List<Step>, List<Grant>> grants;
   private @Nullable Scope current;
   private Sinks.@Nullable Empty<Void> closed;
-
-  private volatile @Nullable Plan lastPlan;
+  private @Nullable Plan lastPlan;
 
   SessionScope(Service service, @Nullable String label) {
     super(service);
@@ -40,8 +39,8 @@ final class SessionScope extends Scope implements Keeper {
       }
       current = begun;
     }
-    begun.transaction().startClock();
-    return begun.transaction();
+    begun.transaction.startClock();
+    return begun.transaction;
   }
 
   /** Releases the newest grant of these steps. */
@@ -126,20 +125,20 @@ final class SessionScope extends Scope implements Keeper {
   }
 
   @Override
-  public Grant grant(Plan plan, Ticket ticket, long fencingToken) {
-    lastPlan = plan;
-    List<Step> steps = plan.steps();
-    Grant grant = new Grant(service, ticket, fencingToken, released -> forget(steps, released));
-    synchronized (this) {
-      grants = grants == null ? new HashMap<>() : grants;
-      grants.computeIfAbsent(steps, unused -> new ArrayList<>(1)).add(grant);
-    }
-    return grant;
+  public @Nullable Scope endedScope() {
+    return hasEnded() ? this : null;
   }
 
   @Override
-  @Nullable LockTransaction transaction() {
-    return null;
+  public Grant grant(Plan plan, Ticket ticket, long fencingToken) {
+    return new Grant(service, ticket, fencingToken, released -> forget(plan.steps(), released));
+  }
+
+  @Override
+  public synchronized void delivering(Plan plan, Grant grant) {
+    lastPlan = plan;
+    grants = grants == null ? new HashMap<>() : grants;
+    grants.computeIfAbsent(plan.steps(), unused -> new ArrayList<>(1)).add(grant);
   }
 
   @Override

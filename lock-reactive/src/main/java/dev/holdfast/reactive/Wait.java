@@ -1,13 +1,8 @@
 package dev.holdfast.reactive;
 
 import dev.holdfast.reactive.internal.Outcome;
-import java.util.function.Consumer;
-import org.jspecify.annotations.Nullable;
-import reactor.core.Disposable;
 
-/** What a request has only once it waits: its timer, and those who measure it. */
-record Wait(
-    long since,
-    Contention.Counters counters,
-    @Nullable Disposable timer,
-    @Nullable Consumer<Outcome> observation) {}
+/** What must be done when a request's wait is over: stop its timer, and tell those who measure. */
+interface Wait {
+  void end(Outcome outcome);
+}

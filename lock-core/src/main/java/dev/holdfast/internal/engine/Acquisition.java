@@ -46,7 +46,7 @@ final class Acquisition implements Ticket {
 
   Acquisition(LockManager manager, Owner owner, Owner keeper, Plan plan, Continuation next) {
     this.manager = manager;
-    this.owner = owner.self;
+    this.owner = owner.principal();
     this.keeper = keeper;
     this.plan = plan;
     this.continuation = next;
@@ -67,7 +67,6 @@ final class Acquisition implements Ticket {
 
   /** Goes on after a wait that ended in another's hands. */
   void resume() {
-    parked = null;
     if (failure != null) {
       fail(failure);
     } else {
@@ -91,6 +90,23 @@ final class Acquisition implements Ticket {
   /** A scope's own request comes before anything else can touch its holds, and repeats no step. */
   private boolean isAlone() {
     return keeper.kind == OwnerKind.SCOPE;
+  }
+
+  /** The holds on the present step's target of the requester and all around it. */
+  List<Hold> holdsAround(Target target) {
+    return holdsNothingOn(target) ? List.of() : owner.holdsAround(target);
+  }
+
+  /** Queue rule 1. */
+  boolean holds(Target target, Mode mode) {
+    return !isAlone() && owner.holds(target, mode);
+  }
+
+  /** True only where that is known without a latch. A plan's steps on one target are adjacent. */
+  private boolean holdsNothingOn(Target target) {
+    return isAlone()
+        && owner.parent == null
+        && (step == 0 || !plan.target(step - 1).equals(target));
   }
 
   /** Serves a step from the local counts or the fast path. */
@@ -128,7 +144,10 @@ final class Acquisition implements Ticket {
     if (target.kind() == LockKind.TRANSACTION) {
       manager.endings.expose(target);
     }
-    Verdict verdict = manager.admission.request(this, target, mode, plan.units(step));
+    Verdict verdict =
+        expectsToWait(target, mode)
+            ? Verdict.MUST_WAIT
+            : manager.admission.request(this, target, mode, plan.units(step));
     if (verdict == Verdict.GRANTED) {
       return true;
     }
@@ -137,6 +156,14 @@ final class Acquisition implements Ticket {
       verdict = manager.admission.request(this, target, mode, plan.units(step));
     }
     return follow(verdict);
+  }
+
+  /** Spares a stranger to a busy queue the visit that would only tell it to wait. */
+  private boolean expectsToWait(Target target, Mode mode) {
+    return manager.table.partitionOf(target).looksContended(target, mode)
+        && !isReadyToWait()
+        && plan.policy().mayWait()
+        && holdsNothingOn(target);
   }
 
   /** After {@link Verdict#PARKED} another thread may already be driving the request. */
@@ -173,16 +200,18 @@ final class Acquisition implements Ticket {
   }
 
   /** Expects the partition. */
-  void parkedAs(Waiter waiter) {
+  Waiter park(long now, int sequence) {
+    Waiter waiter = new Waiter(this, step, now, sequence);
     countWait(1);
     parked = waiter;
+    return waiter;
   }
 
   void countWait(int change) {
-    owner.countWaits(change);
+    owner.countWaits(change, isAlone());
     List<OwnerHandle> others = alsoBlocks();
     for (int i = 0; i < others.size(); i++) {
-      ((Owner) others.get(i)).countWaits(change);
+      ((Owner) others.get(i)).countWaits(change, false);
     }
   }
 
@@ -238,7 +267,7 @@ final class Acquisition implements Ticket {
     if (reason == null || waiter == null) {
       return;
     }
-    Partition partition = manager.table.partitionOf(waiter.target);
+    Partition partition = manager.table.partitionOf(waiter.target());
     List<Owner> blockers = List.of();
     synchronized (partition) {
       WaitQueue queue = waiter.queue;
@@ -246,11 +275,10 @@ final class Acquisition implements Ticket {
         return; // Lost the race. If the request parks again, it looks here again.
       }
       if (reason == TIMED_OUT) {
-        blockers = queue.lock.blockersOf(owner, waiter.mode, waiter).owners();
+        blockers = queue.lock.blockersOf(owner, waiter.mode(), waiter).owners();
       }
       manager.rules.withdraw(partition, queue, waiter);
     }
-    parked = null;
     fail(
         reason == TIMED_OUT
             ? Failures.timeout(plan.step(step), manager.names.of(blockers))

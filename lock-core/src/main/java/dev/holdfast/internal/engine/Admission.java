@@ -6,7 +6,6 @@ import dev.holdfast.internal.target.Policy;
 import dev.holdfast.internal.target.Step;
 import dev.holdfast.internal.target.Target;
 import java.util.List;
-import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /** Queue rules 1 to 3: grants, refuses or parks one step that has come to the shared table. */
@@ -16,7 +15,9 @@ final class Admission {
   private final HandOff handOff;
   private final Host host;
   private final long deadlockTimeoutNanos;
-  private final AtomicInteger arrivals = new AtomicInteger();
+
+  /** Only breaks ties between victims, so an increment lost to another partition does no harm. */
+  private int arrivals;
 
   private volatile boolean closed;
 
@@ -33,13 +34,18 @@ final class Admission {
   Verdict request(Acquisition request, Target target, Mode mode, int units) {
     long now = request.isReadyToWait() ? host.nanoTime() : 0;
     Verdict verdict = attempt(request, target, mode, units, now);
-    if (verdict == Verdict.NO_CREDIT && table.reclaim(table.budgetOf(target))) {
+    // Once for each of the two credits that a waiter needs.
+    for (int retries = 2; verdict == Verdict.NO_CREDIT || verdict == Verdict.NO_WAITER_CREDIT; ) {
+      Budget budget = verdict == Verdict.NO_CREDIT ? table.budgetOf(target) : table.waiters;
+      if (retries-- == 0 || !table.reclaim(budget)) {
+        return Verdict.refused((names, step) -> Failures.limit(step, budget.setting, budget.limit));
+      }
       verdict = attempt(request, target, mode, units, now);
     }
     if (verdict == Verdict.PARKED) {
       host.checkAt(now + deadlockTimeoutNanos);
     }
-    return verdict == Verdict.NO_CREDIT ? limit(table.budgetOf(target)) : verdict;
+    return verdict;
   }
 
   private Verdict attempt(Acquisition request, Target target, Mode mode, int units, long now) {
@@ -72,23 +78,22 @@ final class Admission {
       partition.refund(target, mode);
       return Verdict.refused((names, step) -> Step.twoSizes(lock.target, target));
     }
-    List<Hold> own = queue == null || mode == Mode.TAKE ? List.of() : owner.holdsAround(target);
+    List<Hold> own = queue == null || mode == Mode.TAKE ? List.of() : request.holdsAround(target);
     Waiter place = queue == null ? null : queue.firstBlockedBy(own);
     if (isFree(lock, place, owner, mode, units)
-        || (mode != Mode.TAKE && owner.newest() != null && owner.holds(target, mode))) {
+        || (mode != Mode.TAKE && request.holds(target, mode))) {
       request.record(partition, lock, target, mode, units);
       rules.afterGain(partition, lock, owner);
       return queue == null ? Verdict.GRANTED : Verdict.GRANTED_WITH_OTHERS;
     }
-    Verdict refusal = refusal(lock, place, own, request, mode);
+    Verdict refusal = refusal(partition, lock, place, own, request, mode);
     if (refusal != null) {
       partition.refund(target, mode);
       return refusal;
     }
-    Waiter waiter = new Waiter(request, target, mode, units, now, arrivals.getAndIncrement());
+    Waiter waiter = request.park(now, arrivals++);
     queue = partition.queueOf(lock);
     queue.insert(waiter, place);
-    request.parkedAs(waiter);
     if (place != null && waiter.mayHaveCompany()) {
       // Those behind now wait for this owner, which can close a cycle through its other waits.
       handOff.recheck(queue);
@@ -107,7 +112,12 @@ final class Admission {
 
   /** Why a blocked request does not park. If it may, this takes its credit as a waiter. */
   private @Nullable Verdict refusal(
-      SharedLock lock, @Nullable Waiter place, List<Hold> own, Acquisition request, Mode mode) {
+      Partition partition,
+      SharedLock lock,
+      @Nullable Waiter place,
+      List<Hold> own,
+      Acquisition request,
+      Mode mode) {
     Policy policy = request.plan().policy();
     if (policy.skips()) {
       return Verdict.SKIPPED;
@@ -124,16 +134,16 @@ final class Admission {
       return deadlock;
     }
     if (!request.isReadyToWait()) {
-      return table.waiters.isEmpty() ? limit(table.waiters) : Verdict.MUST_WAIT;
+      return Verdict.MUST_WAIT;
     }
-    return table.waiters.tryTake() ? null : limit(table.waiters);
+    return partition.takeWaiterCredit() ? null : Verdict.NO_WAITER_CREDIT;
   }
 
   /** Two owners that each hold what the other waits for here need no search and no timeout. */
   private static @Nullable Verdict mutualUpgrade(
       Owner owner, Mode mode, List<Hold> own, Waiter rival) {
-    Owner mine = holderThatBlocks(own, rival.owner, rival.mode);
-    Owner theirs = holderThatBlocks(rival.owner.holdsAround(rival.target), owner, mode);
+    Owner mine = holderThatBlocks(own, rival.owner(), rival.mode());
+    Owner theirs = holderThatBlocks(rival.owner().holdsAround(rival.target()), owner, mode);
     if (mine == null || theirs == null) {
       return null;
     }
@@ -142,7 +152,7 @@ final class Admission {
             Failures.deadlock(
                 List.of(
                     Failures.edge(names.of(owner), step, names.of(theirs)),
-                    Failures.edge(names.of(rival.owner), rival.step(), names.of(mine)))));
+                    Failures.edge(names.of(rival.owner()), rival.step(), names.of(mine)))));
   }
 
   private static @Nullable Owner holderThatBlocks(List<Hold> holds, Owner requester, Mode mode) {
@@ -152,10 +162,6 @@ final class Admission {
       }
     }
     return null;
-  }
-
-  private static Verdict limit(Budget budget) {
-    return Verdict.refused((names, step) -> Failures.limit(step, budget.setting, budget.limit));
   }
 
   /** Fails every waiter, and lets no more park. All leave their queues before any is told. */
@@ -171,8 +177,8 @@ final class Admission {
 
   private void failAll(Partition partition, WaitQueue queue) {
     for (Waiter waiter = queue.head(); waiter != null; waiter = queue.head()) {
-      rules.unlink(queue, waiter);
-      partition.refund(waiter.target, waiter.mode);
+      rules.unlink(partition, queue, waiter);
+      partition.refund(waiter.target(), waiter.mode());
       waiter.request.doom(waiter, Failures.closed(waiter.step()));
     }
     partition.tidy(queue.lock);

@@ -18,8 +18,11 @@ final class DeadlockCheck {
   /** Quotas come last: a lock's victim may free the units that a take needs. */
   private static final Comparator<Waiter> VICTIM_ORDER =
       (one, other) -> {
-        int byKind = Boolean.compare(one.mode == Mode.TAKE, other.mode == Mode.TAKE);
-        return byKind != 0 ? byKind : Integer.signum(one.sequence - other.sequence);
+        int byKind = Boolean.compare(one.mode() == Mode.TAKE, other.mode() == Mode.TAKE);
+        int byTime = Long.signum(one.since - other.since);
+        return byKind != 0
+            ? byKind
+            : byTime != 0 ? byTime : Integer.signum(one.sequence - other.sequence);
       };
 
   private final SharedTable table;
@@ -110,7 +113,7 @@ final class DeadlockCheck {
         // A take is stuck only by the sum of many holds, so all of those need confirming.
         boolean throughQuota =
             Arrays.stream(cycle)
-                .anyMatch(node -> drawn.subject(node) instanceof Waiter w && w.mode == Mode.TAKE);
+                .anyMatch(node -> drawn.subject(node) instanceof Waiter w && w.mode() == Mode.TAKE);
         if (stillStands(throughQuota ? hard.stuckBehind(suspect.node) : cycle, drawn)) {
           fail(suspect, Failures.deadlock(describe(cycle, drawn)));
         }
@@ -128,7 +131,7 @@ final class DeadlockCheck {
     for (int node : nodes) {
       Object subject = drawn.subject(node);
       if (subject instanceof Waiter waiter) {
-        synchronized (table.partitionOf(waiter.target)) {
+        synchronized (table.partitionOf(waiter.target())) {
           if (waiter.queue == null) {
             return false;
           }
@@ -157,10 +160,10 @@ final class DeadlockCheck {
       Owner blocker =
           subject instanceof Survey.Held held
               ? held.holder()
-              : waiter == null ? null : waiter.owner;
+              : waiter == null ? null : waiter.owner();
       if (blocker != null) {
         if (blocked != null) {
-          edges.add(Failures.edge(names.of(blocked.owner), blocked.step(), names.of(blocker)));
+          edges.add(Failures.edge(names.of(blocked.owner()), blocked.step(), names.of(blocker)));
         }
         blocked = waiter;
       }
@@ -169,7 +172,7 @@ final class DeadlockCheck {
   }
 
   private void fail(Waiter victim, DeadlockException error) {
-    Partition partition = table.partitionOf(victim.target);
+    Partition partition = table.partitionOf(victim.target());
     synchronized (partition) {
       if (victim.queue != null) {
         rules.withdraw(partition, victim.queue, victim);
@@ -185,7 +188,7 @@ final class DeadlockCheck {
     // Queues follow the order in which owners finish, so each jumper's owner needs a place in it.
     for (int i = 0; i < soft.jumpers(); i++) {
       if (drawn.subject(soft.jumper(i)) instanceof Waiter jumper) {
-        soft.free(drawn.nodeOf(jumper.owner));
+        soft.free(drawn.nodeOf(jumper.owner()));
       }
     }
     if (soft.jumpers() > 0) {
@@ -198,7 +201,7 @@ final class DeadlockCheck {
     if (moves.isEmpty()) {
       return;
     }
-    Partition partition = table.partitionOf(moves.get(0).waiter().target);
+    Partition partition = table.partitionOf(moves.get(0).waiter().target());
     synchronized (partition) {
       WaitQueue live = null;
       for (Reordering.Move move : moves) {
@@ -216,7 +219,7 @@ final class DeadlockCheck {
   }
 
   private void checkAgainLater(Waiter waiter) {
-    synchronized (table.partitionOf(waiter.target)) {
+    synchronized (table.partitionOf(waiter.target())) {
       if (waiter.queue != null) {
         handOff.recheck(waiter.queue);
       }

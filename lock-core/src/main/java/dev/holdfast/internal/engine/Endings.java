@@ -14,6 +14,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Waits for an owner's end, as ordinary waits for a lock. The first waiter gives the owner an
@@ -34,10 +35,15 @@ final class Endings {
     this.host = host;
   }
 
-  /** The key of the end of this owner or, for a subtransaction, of its outermost transaction. */
-  long keyOf(Owner asked) {
+  /**
+   * The key of the end of this owner or, for a subtransaction, of the outermost transaction that
+   * its locks can pass to while they are still in the way of the asker.
+   */
+  long keyOf(Owner asked, @Nullable Owner asker) {
     Owner owner = asked;
-    for (Owner outer = asked; outer != null; outer = outer.outerTransaction()) {
+    for (Owner outer = asked;
+        outer != null && (asker == null || !outer.encloses(asker));
+        outer = outer.outerTransaction()) {
       owner = outer;
     }
     if (!owner.share()) {
@@ -46,7 +52,7 @@ final class Endings {
     long fresh = host.nextToken();
     synchronized (owner.latch()) {
       Identity identity = owner.identity();
-      if (identity.endKey == OVER && !owner.finished) {
+      if (identity.endKey == OVER && !owner.hasFinished()) {
         identity.endKey = fresh;
         running.put(fresh, owner);
       }
@@ -65,7 +71,7 @@ final class Endings {
         }
         keys.add(step.target().number());
       } else {
-        keepersAgainst(step, asker).forEach(keeper -> keys.add(keyOf(keeper)));
+        keepersAgainst(step, asker).forEach(keeper -> keys.add(keyOf(keeper, asker)));
       }
     }
     if (keys.isEmpty()) {
@@ -108,7 +114,7 @@ final class Endings {
         Identity identity = owner.identity();
         if (identity.endMarker == null && identity.endKey == end.number() && !isOver(owner)) {
           table.locks.take(); // The waiter's own entry answers to the limit.
-          identity.endMarker = new Hold(end, Mode.KEY_EXCLUSIVE, 1, owner.self, owner);
+          identity.endMarker = new Hold(end, Mode.KEY_EXCLUSIVE, 1, owner.principal(), owner);
           partition.insert(identity.endMarker, partition.find(end));
         }
       }
@@ -119,7 +125,9 @@ final class Endings {
   void update(Owner owner, boolean ended) {
     Hold marker;
     synchronized (owner.latch()) {
-      owner.finished |= ended;
+      if (ended) {
+        owner.finish();
+      }
       Identity identity = owner.identity;
       if (identity == null || identity.endKey == OVER || !isOver(owner)) {
         return;
@@ -137,7 +145,7 @@ final class Endings {
   /** A session may never close, so it counts as over once it keeps no table lock. */
   private static boolean isOver(Owner owner) {
     if (owner.kind != OwnerKind.SESSION) {
-      return owner.finished;
+      return owner.hasFinished();
     }
     for (Hold hold = owner.newest(); hold != null; hold = hold.older) {
       if (hold.keeper == owner && hold.target.kind() == LockKind.TABLE) {

@@ -14,15 +14,12 @@ public record EngineSettings(
     int partitions,
     int stripes) {
 
-  /** These limits, in a shape that suits a machine with this many processors. */
-  public static EngineSettings forProcessors(
-      int processors, long deadlockTimeoutNanos, long maxLocks, long maxRowLocks, long maxWaiters) {
-    return new EngineSettings(
-        deadlockTimeoutNanos,
-        maxLocks,
-        maxRowLocks,
-        maxWaiters,
-        processors <= 16 ? 256 : 1024,
-        Math.min(64, Integer.highestOneBit(processors) * 4));
+  public static int partitionsFor(int processors) {
+    return processors <= 16 ? 256 : 1024;
+  }
+
+  /** Enough that event loops, whose thread ids are close together, seldom share one. */
+  public static int stripesFor(int processors) {
+    return Math.min(64, Integer.highestOneBit(processors) * 4);
   }
 }

@@ -33,7 +33,7 @@ public final class LockManager {
     this.host = host;
     table = new SharedTable(settings);
     handOff = new HandOff(host, deadlockTimeout);
-    rules = new QueueRules(table, handOff);
+    rules = new QueueRules(handOff);
     admission = new Admission(table, rules, handOff, host, deadlockTimeout);
     releases = new Releases(table, rules);
     endings = new Endings(table, releases, host);
@@ -98,7 +98,7 @@ public final class LockManager {
 
   /** The id by which others can wait for this transaction, or zero if it has ended. */
   public long transactionId(OwnerHandle transaction) {
-    return endings.keyOf((Owner) transaction);
+    return endings.keyOf((Owner) transaction, null);
   }
 
   /** Checks every waiter that is due, in one pass. Calls must not overlap. */

@@ -11,7 +11,7 @@ final class Names {
 
   LockOwner of(Owner owner) {
     synchronized (owner.latch()) {
-      return describe(owner.self);
+      return describe(owner.principal());
     }
   }
 
@@ -22,7 +22,7 @@ final class Names {
   private LockOwner describe(Owner owner) {
     Identity identity = owner.identity();
     if (identity.description == null) {
-      LockOwner parent = owner.parent == null ? null : describe(owner.parent.self);
+      LockOwner parent = owner.parent == null ? null : describe(owner.parent.principal());
       identity.description =
           new LockOwner(
               lastId.incrementAndGet(),

@@ -23,17 +23,12 @@ final class Owner extends HoldSet implements OwnerHandle {
   private static final int SHARED = 1;
   private static final int ENDED_PRIVATE = 2;
 
+  // These two follow SHARED, under the latch.
+  private static final int HANDED_OVER = 3;
+  private static final int FINISHED = 4;
+
   final OwnerKind kind;
   final @Nullable Owner parent;
-
-  /** Who holds and waits for this owner: its session for a session's transaction, else itself. */
-  final Owner self;
-
-  /** Whether this subtransaction has committed. Guarded by the latch. */
-  boolean handedOver;
-
-  /** Whether everything is released. Guarded by the latch; not kept by a private owner. */
-  boolean finished;
 
   /** Made when first needed. Guarded by the latch. */
   @Nullable Identity identity;
@@ -50,7 +45,13 @@ final class Owner extends HoldSet implements OwnerHandle {
   Owner(OwnerKind kind, @Nullable Owner parent) {
     this.kind = kind;
     this.parent = parent;
-    this.self = parent != null && parent.kind == OwnerKind.SESSION ? parent : this;
+  }
+
+  /** Who holds and waits for this owner: its session for a session's transaction, else itself. */
+  Owner principal() {
+    return kind == OwnerKind.TRANSACTION && parent != null && parent.kind == OwnerKind.SESSION
+        ? parent
+        : this;
   }
 
   Owner latch() {
@@ -78,7 +79,28 @@ final class Owner extends HoldSet implements OwnerHandle {
 
   /** Makes a lone scope use its latch when it ends; false if it has ended without. */
   boolean share() {
-    return state == SHARED || STATE.compareAndSet(this, PRIVATE, SHARED) || state == SHARED;
+    return (state == PRIVATE && STATE.compareAndSet(this, PRIVATE, SHARED))
+        || state != ENDED_PRIVATE;
+  }
+
+  /** Marks a subtransaction whose holds are to be found in its parent. Expects the latch. */
+  void handOver() {
+    state = HANDED_OVER;
+  }
+
+  boolean hasHandedOver() {
+    return state == HANDED_OVER;
+  }
+
+  /** Marks an owner that has released everything. Expects the latch. */
+  void finish() {
+    if (state != HANDED_OVER) {
+      state = FINISHED;
+    }
+  }
+
+  boolean hasFinished() {
+    return state >= ENDED_PRIVATE;
   }
 
   /** Whether this is a lone scope whose holds no other thread can reach from now on. */
@@ -88,9 +110,16 @@ final class Owner extends HoldSet implements OwnerHandle {
         && STATE.compareAndSet(this, PRIVATE, ENDED_PRIVATE);
   }
 
-  /** Counts waits for this owner and all around it. */
-  void countWaits(int change) {
-    for (Owner at = this; at != null; at = at.parent) {
+  /**
+   * Counts waits for this owner and all around it.
+   *
+   * @param alone whether no other thread can be counting for this owner itself
+   */
+  void countWaits(int change, boolean alone) {
+    if (alone) {
+      WAITS.lazySet(this, waitsInside + change);
+    }
+    for (Owner at = alone ? parent : this; at != null; at = at.parent) {
       WAITS.addAndGet(at, change);
     }
   }
@@ -124,13 +153,15 @@ final class Owner extends HoldSet implements OwnerHandle {
    */
   @Nullable Hold follow(Target target, Mode mode, Owner firstKeeper) {
     Owner keeper = firstKeeper;
-    for (Owner at = self; at != null; at = at.parent == null ? null : at.parent.self) {
+    for (Owner at = principal();
+        at != null;
+        at = at.parent == null ? null : at.parent.principal()) {
       Hold hold = at.find(target, mode, keeper);
       if (hold != null) {
         return hold;
       }
-      if (at == keeper.self) {
-        if (!keeper.handedOver || keeper.parent == null) {
+      if (at == keeper.principal()) {
+        if (!keeper.hasHandedOver() || keeper.parent == null) {
           return null;
         }
         keeper = keeper.parent;

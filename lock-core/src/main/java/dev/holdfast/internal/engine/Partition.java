@@ -17,6 +17,7 @@ final class Partition extends EntryMap {
   private @Nullable WaitQueue firstQueue;
   private int spareLocks;
   private int spareRows;
+  private int spareWaiters;
 
   /** Keeps the next partition's latch off this one's cache lines. */
   @SuppressWarnings({"unused", "MultiVariableDeclaration"})
@@ -67,19 +68,37 @@ final class Partition extends EntryMap {
     }
   }
 
+  boolean takeWaiterCredit() {
+    return spareWaiters > 0 ? --spareWaiters >= 0 : table.waiters.tryTake();
+  }
+
+  void giveWaiterCredit() {
+    if (spareWaiters == Budget.MOST_SPARE) {
+      table.waiters.give(1);
+    } else {
+      spareWaiters++;
+    }
+  }
+
   /** A racy look is enough to skip this partition when others run short. */
   boolean hasSpareCredits() {
-    return spareLocks > 0 || spareRows > 0;
+    return spareLocks > 0 || spareRows > 0 || spareWaiters > 0;
   }
 
   void returnSpareCredits() {
     table.locks.give(spareLocks);
     table.rows.give(spareRows);
+    table.waiters.give(spareWaiters);
+    spareWaiters = 0;
     spareLocks = 0;
     spareRows = 0;
   }
 
-  int spareCredits() {
+  int spareWaiters() {
+    return spareWaiters;
+  }
+
+  int spareEntries() {
     return spareLocks + spareRows;
   }
 
@@ -136,6 +155,17 @@ final class Partition extends EntryMap {
     if (lock.isUnused()) {
       remove(lock);
     }
+  }
+
+  /**
+   * Whether the newest queue is for this target and in the way of this mode. Needs no latch: it
+   * reads final fields and one int, and a wrong answer only costs time.
+   */
+  boolean looksContended(Target target, Mode mode) {
+    WaitQueue queue = firstQueue;
+    return queue != null
+        && (queue.modes() & mode.conflicts()) != 0
+        && queue.lock.target.equals(target);
   }
 
   /** The action may drop the queue that it is given. */

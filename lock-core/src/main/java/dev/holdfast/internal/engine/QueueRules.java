@@ -1,5 +1,6 @@
 package dev.holdfast.internal.engine;
 
+import dev.holdfast.LockKind;
 import dev.holdfast.internal.target.Mode;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -14,11 +15,9 @@ import org.jspecify.annotations.Nullable;
 final class QueueRules {
   static final int ALL_MODES = -1;
 
-  private final SharedTable table;
   private final HandOff handOff;
 
-  QueueRules(SharedTable table, HandOff handOff) {
-    this.table = table;
+  QueueRules(HandOff handOff) {
     this.handOff = handOff;
   }
 
@@ -46,15 +45,15 @@ final class QueueRules {
 
   /** Takes a waiter out of its queue without a grant. */
   void withdraw(Partition partition, WaitQueue queue, Waiter waiter) {
-    unlink(queue, waiter);
-    partition.refund(queue.lock.target, waiter.mode);
-    afterLoss(partition, queue.lock, waiter.mode.conflicts());
+    unlink(partition, queue, waiter);
+    partition.refund(queue.lock.target, waiter.mode());
+    afterLoss(partition, queue.lock, waiter.mode().conflicts());
   }
 
-  void unlink(WaitQueue queue, Waiter waiter) {
+  void unlink(Partition partition, WaitQueue queue, Waiter waiter) {
     queue.remove(waiter);
     waiter.request.countWait(-1);
-    table.waiters.give(1);
+    partition.giveWaiterCredit();
   }
 
   /**
@@ -63,7 +62,7 @@ final class QueueRules {
   private void settle(Partition partition, WaitQueue queue, @Nullable Queue<Owner> gainers) {
     for (Owner owner; gainers != null && (owner = gainers.poll()) != null; ) {
       handOff.recheck(queue);
-      if (owner.waitsInside() > 0 && queue.lock.target.space().quotaSize() == 0) {
+      if (queue.lock.target.kind() != LockKind.QUOTA && queue.hasMoreInside(owner, 0)) {
         placeAnew(partition, queue, owner);
         wake(partition, queue, ALL_MODES, gainers);
       }
@@ -78,16 +77,16 @@ final class QueueRules {
     int position = 0;
     for (Waiter waiter = queue.head(); waiter != null; waiter = waiter.next) {
       waiter.position = position++;
-      if (owner.encloses(waiter.owner)) {
+      if (owner.encloses(waiter.owner())) {
         inside.add(waiter);
       }
     }
     for (Waiter waiter : inside) {
-      if (waiter.owner.holds(queue.lock.target, waiter.mode)) {
+      if (waiter.owner().holds(queue.lock.target, waiter.mode())) {
         grant(partition, queue, waiter);
         continue;
       }
-      Waiter place = queue.firstBlockedBy(waiter.owner.holdsAround(queue.lock.target));
+      Waiter place = queue.firstBlockedBy(waiter.owner().holdsAround(queue.lock.target));
       if (place != null && place.position < waiter.position) {
         queue.move(waiter, place);
         waiter.position = place.position;
@@ -109,21 +108,24 @@ final class QueueRules {
         waiter != null && (queue.modes() & ~hopeless) != 0;
         waiter = next) {
       next = waiter.next;
-      if ((hopeless & waiter.mode.bit()) == 0) {
-        Hold blocker = waiter.mode == Mode.TAKE ? null : lock.blockerOf(waiter.owner, waiter.mode);
-        if (waiter.mode == Mode.TAKE
-            ? lock.hasRoomFor(waiter.units)
+      if ((hopeless & waiter.mode().bit()) == 0) {
+        Hold blocker =
+            waiter.mode() == Mode.TAKE ? null : lock.blockerOf(waiter.owner(), waiter.mode());
+        if (waiter.mode() == Mode.TAKE
+            ? lock.hasRoomFor(waiter.units())
             : blocker == null && !isBlockedByAny(ahead, waiter)) {
           grant(partition, queue, waiter);
-          gainers = waiter.owner.waitsInside() > 0 ? noteGain(waiter.owner, gainers) : gainers;
+          gainers = waiter.owner().waitsInside() > 0 ? noteGain(waiter.owner(), gainers) : gainers;
           continue;
         }
-        if (blocker != null && blocker.holder.waitsInside() == 0) {
+        if (blocker != null && !queue.hasMoreInside(blocker.holder, 0)) {
           hopeless |= blocker.mode().conflicts();
         }
       }
-      if (waiter.mode == Mode.TAKE || !waiter.mayHaveCompany() || hasStranger(ahead, waiter)) {
-        hopeless |= waiter.mode.conflicts();
+      if (waiter.mode() == Mode.TAKE
+          || !queue.hasMoreInside(waiter.owner(), 1)
+          || hasStranger(ahead, waiter)) {
+        hopeless |= waiter.mode().conflicts();
       } else {
         ahead = remember(ahead, waiter);
       }
@@ -132,7 +134,8 @@ final class QueueRules {
   }
 
   private static boolean isBlockedByAny(@Nullable List<Waiter> ahead, Waiter waiter) {
-    return ahead != null && ahead.stream().anyMatch(one -> one.blocks(waiter.owner, waiter.mode));
+    return ahead != null
+        && ahead.stream().anyMatch(one -> one.blocks(waiter.owner(), waiter.mode()));
   }
 
   /** Nobody lies inside two unrelated owners, so two of them in one mode block everyone. */
@@ -141,14 +144,15 @@ final class QueueRules {
         && ahead.stream()
             .anyMatch(
                 one ->
-                    one.mode == waiter.mode
-                        && !one.owner.encloses(waiter.owner)
-                        && !waiter.owner.encloses(one.owner));
+                    one.mode() == waiter.mode()
+                        && !one.owner().encloses(waiter.owner())
+                        && !waiter.owner().encloses(one.owner()));
   }
 
   private static List<Waiter> remember(@Nullable List<Waiter> ahead, Waiter waiter) {
     List<Waiter> all = ahead == null ? new ArrayList<>() : ahead;
-    if (all.stream().noneMatch(one -> one.owner == waiter.owner && one.mode == waiter.mode)) {
+    if (all.stream()
+        .noneMatch(one -> one.owner() == waiter.owner() && one.mode() == waiter.mode())) {
       all.add(waiter);
     }
     return all;
@@ -161,8 +165,8 @@ final class QueueRules {
   }
 
   private void grant(Partition partition, WaitQueue queue, Waiter waiter) {
-    unlink(queue, waiter);
-    waiter.request.record(partition, queue.lock, queue.lock.target, waiter.mode, waiter.units);
+    unlink(partition, queue, waiter);
+    waiter.request.record(partition, queue.lock, queue.lock.target, waiter.mode(), waiter.units());
     handOff.add(waiter);
   }
 }

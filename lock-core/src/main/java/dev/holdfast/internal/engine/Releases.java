@@ -64,18 +64,20 @@ final class Releases {
     List<Hold> passed = new ArrayList<>();
     Hold everything = null;
     synchronized (owner.latch()) {
-      owner.handedOver = commit && owner.outerTransaction() != null;
+      if (commit && owner.outerTransaction() != null) {
+        owner.handOver();
+      }
       if (owner.parent == null) {
         everything = owner.removeAll();
       }
-      for (Hold hold = owner.self.newest(); hold != null; hold = hold.older) {
-        if (hold.keeper == owner && !owner.handedOver) {
+      for (Hold hold = owner.principal().newest(); hold != null; hold = hold.older) {
+        if (hold.keeper == owner && !owner.hasHandedOver()) {
           released.add(hold);
-        } else if (owner.self == owner) {
+        } else if (owner.principal() == owner) {
           passed.add(hold);
         }
       }
-      released.forEach(owner.self::remove);
+      released.forEach(owner.principal()::remove);
     }
     // Passing comes first and oldest first, so the parent has each table before its rows.
     for (int i = passed.size() - 1; i >= 0 && owner.parent != null; i--) {
@@ -120,7 +122,7 @@ final class Releases {
   }
 
   private void pass(Hold hold, Owner from, Owner parent) {
-    Owner heir = parent.self;
+    Owner heir = parent.principal();
     Partition partition = table.partitionOf(hold.target);
     synchronized (partition) {
       boolean merged;

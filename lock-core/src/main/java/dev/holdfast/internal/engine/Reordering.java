@@ -21,7 +21,7 @@ final class Reordering {
   }
 
   static List<Move> of(Survey.Queue queue, WaitGraph drawn, SoftCycles cycles) {
-    ToIntFunction<Waiter> rank = waiter -> cycles.rank(drawn.nodeOf(waiter.owner));
+    ToIntFunction<Waiter> rank = waiter -> cycles.rank(drawn.nodeOf(waiter.owner()));
     List<Waiter> jumpers =
         queue.waiters().stream()
             .filter(waiter -> cycles.jumps(waiter.node))
@@ -41,7 +41,7 @@ final class Reordering {
     int jumperRank = rank.applyAsInt(jumper);
     int to = 0;
     while (to < from
-        && !(order.get(to).blocks(jumper.owner, jumper.mode)
+        && !(order.get(to).blocks(jumper.owner(), jumper.mode())
             && rank.applyAsInt(order.get(to)) > jumperRank)) {
       to++;
     }
@@ -56,8 +56,9 @@ final class Reordering {
       Waiter waiter = between.get(i);
       goes[i] =
           waiter == jumper
-              || ((modesInTheWay & waiter.mode.bit()) != 0 && rank.applyAsInt(waiter) < jumperRank);
-      modesInTheWay |= goes[i] ? waiter.mode.conflicts() : 0;
+              || ((modesInTheWay & waiter.mode().bit()) != 0
+                  && rank.applyAsInt(waiter) < jumperRank);
+      modesInTheWay |= goes[i] ? waiter.mode().conflicts() : 0;
     }
     Waiter[] before = between.toArray(Waiter[]::new);
     int next = 0;

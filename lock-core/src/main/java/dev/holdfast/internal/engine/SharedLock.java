@@ -84,8 +84,8 @@ final class SharedLock extends Entry implements Hold.Place {
     int patience = 64;
     Waiter ahead = queue == null ? null : queue.head();
     for (; ahead != null && ahead != place && !blockers.isFull(); ahead = ahead.next) {
-      if (mode.conflictsWith(ahead.mode)) {
-        blockers.offer(ahead.owner);
+      if (mode.conflictsWith(ahead.mode())) {
+        blockers.offer(ahead.owner());
       }
       if (--patience < 0 && !blockers.owners().isEmpty()) {
         break;

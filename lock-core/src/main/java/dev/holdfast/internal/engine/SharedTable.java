@@ -52,14 +52,18 @@ final class SharedTable {
 
   /** Exact when the table is at rest. */
   Usage usage() {
-    long waiting = waiters.taken();
-    long[] holds = {locks.taken() + rows.taken() - waiting};
+    long spareEntries = 0;
+    long spareWaiters = 0;
+    long[] onFastPath = {0};
     for (Partition partition : partitions) {
       synchronized (partition) {
-        holds[0] -= partition.spareCredits();
-        fastPath.forEachHold(partition.index, hold -> holds[0]++);
+        spareEntries += partition.spareEntries();
+        spareWaiters += partition.spareWaiters();
+        fastPath.forEachHold(partition.index, hold -> onFastPath[0]++);
       }
     }
-    return new Usage(Math.max(0, holds[0]), waiting);
+    long waiting = Math.max(0, waiters.taken() - spareWaiters);
+    long shared = Math.max(0, locks.taken() + rows.taken() - spareEntries - waiting);
+    return new Usage(shared + onFastPath[0], waiting);
   }
 }

@@ -93,11 +93,11 @@ final class Snapshots {
     Map<Mode, List<Owner>> ahead = new EnumMap<>(Mode.class);
     queue.holds().forEach(held -> append(holding, held.mode, held.holder));
     for (Waiter waiter : queue.waiters()) {
-      Blockers blockers = new Blockers(waiter.owner, waiter.mode);
-      offer(holding, waiter.mode, blockers);
-      offer(ahead, waiter.mode, blockers);
+      Blockers blockers = new Blockers(waiter.owner(), waiter.mode());
+      offer(holding, waiter.mode(), blockers);
+      offer(ahead, waiter.mode(), blockers);
       rows.add(row(waiter, blockers, zero));
-      append(ahead, waiter.mode, waiter.owner);
+      append(ahead, waiter.mode(), waiter.owner());
     }
   }
 
@@ -122,11 +122,11 @@ final class Snapshots {
   /** One waiter's row in words, if it still waits. */
   Optional<String> describe(Waiter waiter) {
     Blockers blockers;
-    synchronized (table.partitionOf(waiter.target)) {
+    synchronized (table.partitionOf(waiter.target())) {
       if (waiter.queue == null) {
         return Optional.empty();
       }
-      blockers = waiter.queue.lock.blockersOf(waiter.owner, waiter.mode, waiter);
+      blockers = waiter.queue.lock.blockersOf(waiter.owner(), waiter.mode(), waiter);
     }
     return Optional.of(row(waiter, blockers, Instant.EPOCH).toString());
   }
@@ -134,10 +134,10 @@ final class Snapshots {
   private LockStatus row(Waiter waiter, Blockers blockers, Instant zero) {
     return new LockStatus(
         new StatusRow(
-            waiter.target,
-            waiter.mode,
-            waiter.units,
-            names.of(waiter.owner),
+            waiter.target(),
+            waiter.mode(),
+            waiter.units(),
+            names.of(waiter.owner()),
             false,
             zero.plusNanos(waiter.since),
             names.of(blockers.owners())));

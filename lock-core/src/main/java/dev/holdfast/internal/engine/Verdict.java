@@ -17,8 +17,9 @@ final class Verdict {
   static final Verdict PARKED = new Verdict(null);
   static final Verdict SKIPPED = new Verdict(null);
 
-  /** The partition has no credit, though others may have some to spare. */
+  // The partition has no credit, though others may have some to spare.
   static final Verdict NO_CREDIT = new Verdict(null);
+  static final Verdict NO_WAITER_CREDIT = new Verdict(null);
 
   private final @Nullable BiFunction<Names, Step, RuntimeException> refusal;
 

@@ -35,7 +35,7 @@ final class WaitGraph {
   WaitGraph(List<Survey.Queue> queues) {
     for (Survey.Queue queue : queues) {
       queue.waiters().forEach(this::addWaiter);
-      if (queue.waiters().get(0).mode == Mode.TAKE) {
+      if (queue.waiters().get(0).mode() == Mode.TAKE) {
         drawQuota(queue);
       } else {
         drawSoftEdges(queue);
@@ -57,7 +57,9 @@ final class WaitGraph {
   /** Adds the owner if it is new, with the owners around it. */
   int nodeOf(Owner owner) {
     int inner = ABSENT;
-    for (Owner at = owner.self; at != null; at = at.parent == null ? null : at.parent.self) {
+    for (Owner at = owner.principal();
+        at != null;
+        at = at.parent == null ? null : at.parent.principal()) {
       boolean known = at.node < subjects.size() && subjects.get(at.node) == at;
       if (!known) {
         at.node = add(at, 0);
@@ -70,7 +72,7 @@ final class WaitGraph {
       }
       inner = at.node;
     }
-    return owner.self.node;
+    return owner.principal().node;
   }
 
   private int add(@Nullable Object subject, int slack) {
@@ -80,7 +82,7 @@ final class WaitGraph {
 
   private void addWaiter(Waiter waiter) {
     waiter.node = add(waiter, 0);
-    graph.addHardEdge(nodeOf(waiter.owner), waiter.node, 1);
+    graph.addHardEdge(nodeOf(waiter.owner()), waiter.node, 1);
     for (OwnerHandle other : waiter.request.alsoBlocks()) {
       graph.addHardEdge(nodeOf((Owner) other), waiter.node, 1);
     }
@@ -102,13 +104,13 @@ final class WaitGraph {
     boolean grouped = holds.size() > 4 && queue.waiters().size() > 4;
     Map<Owner, Owner> holding = grouped ? group(holds, first) : Map.of();
     for (Waiter waiter : queue.waiters()) {
-      if (grouped && around(waiter.owner, holding).isEmpty()) {
-        toConflicts(waiter.node, waiter.mode, holders, false);
+      if (grouped && around(waiter.owner(), holding).isEmpty()) {
+        toConflicts(waiter.node, waiter.mode(), holders, false);
         continue;
       }
       for (int i = 0; i < holds.size(); i++) {
         Survey.Held held = holds.get(i);
-        if (waiter.mode.conflictsWith(held.mode()) && !held.holder().encloses(waiter.owner)) {
+        if (waiter.mode().conflictsWith(held.mode()) && !held.holder().encloses(waiter.owner())) {
           graph.addHardEdge(waiter.node, first + i, 1);
         }
       }
@@ -134,27 +136,29 @@ final class WaitGraph {
     int others = ABSENT;
     for (int position = 0; position < waiters.size(); position++) {
       Waiter waiter = waiters.get(position);
-      List<FirstWait> own = around(waiter.owner, firstWaits);
+      List<FirstWait> own = around(waiter.owner(), firstWaits);
       if (own.isEmpty()) {
-        toConflicts(waiter.node, waiter.mode, ahead, true);
+        toConflicts(waiter.node, waiter.mode(), ahead, true);
         others = ABSENT;
       } else {
         Waiter before = waiters.get(position - 1);
-        if (others == ABSENT || before.owner != waiter.owner || before.mode != waiter.mode) {
+        if (others == ABSENT
+            || before.owner() != waiter.owner()
+            || before.mode() != waiter.mode()) {
           others = othersAhead(waiters, position, own);
         }
         graph.addSoftEdge(waiter.node, others);
       }
-      if (queue.inCompany().get(position) && !firstWaits.containsKey(waiter.owner)) {
-        firstWaits.put(waiter.owner, new FirstWait(position, ahead.clone()));
+      if (queue.inCompany().get(position) && !firstWaits.containsKey(waiter.owner())) {
+        firstWaits.put(waiter.owner(), new FirstWait(position, ahead.clone()));
       }
       if (position + 1 < waiters.size()) {
         int upToHere = add(null, 0);
-        graph.addHardEdge(upToHere, nodeOf(waiter.owner), 1);
-        if (ahead[waiter.mode.index()] != ABSENT) {
-          graph.addHardEdge(upToHere, ahead[waiter.mode.index()], 1);
+        graph.addHardEdge(upToHere, nodeOf(waiter.owner()), 1);
+        if (ahead[waiter.mode().index()] != ABSENT) {
+          graph.addHardEdge(upToHere, ahead[waiter.mode().index()], 1);
         }
-        ahead[waiter.mode.index()] = upToHere;
+        ahead[waiter.mode().index()] = upToHere;
       }
     }
   }
@@ -168,11 +172,11 @@ final class WaitGraph {
     }
     int others = add(null, 0);
     for (Waiter between : waiters.subList(first.position(), position)) {
-      if (between.blocks(waiter.owner, waiter.mode)) {
-        graph.addHardEdge(others, nodeOf(between.owner), 1);
+      if (between.blocks(waiter.owner(), waiter.mode())) {
+        graph.addHardEdge(others, nodeOf(between.owner()), 1);
       }
     }
-    toConflicts(others, waiter.mode, first.ahead(), false);
+    toConflicts(others, waiter.mode(), first.ahead(), false);
     return others;
   }
 
@@ -211,8 +215,8 @@ final class WaitGraph {
       if (before != null) {
         graph.addHardEdge(waiter.node, before.node, 1);
       }
-      int slack = waiter.target.space().quotaSize() - waiter.units;
-      int room = roomByUnits.computeIfAbsent(waiter.units, units -> room(queue, first, slack));
+      int slack = waiter.target().space().quotaSize() - waiter.units();
+      int room = roomByUnits.computeIfAbsent(waiter.units(), units -> room(queue, first, slack));
       graph.addHardEdge(waiter.node, room, 1);
       before = waiter;
     }

@@ -2,12 +2,14 @@ package dev.holdfast.internal.engine;
 
 import dev.holdfast.internal.target.Mode;
 import java.util.ArrayList;
-import java.util.Arrays;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /** The waiters of one target, in order. Guarded by the partition. */
 final class WaitQueue {
+  private static final int SHORT = 8;
   final SharedLock lock;
 
   // The links in the partition's list of queues.
@@ -35,6 +37,11 @@ final class WaitQueue {
 
   private @Nullable Waiter answer;
 
+  private int size;
+
+  /** By owner, its waiters here and those inside it. Kept once a long queue has been asked. */
+  private @Nullable Map<Owner, Integer> waitersInside;
+
   WaitQueue(SharedLock lock) {
     this.lock = lock;
   }
@@ -48,7 +55,7 @@ final class WaitQueue {
   }
 
   List<Waiter> toList() {
-    List<Waiter> all = new ArrayList<>(Arrays.stream(waitersByMode).sum());
+    List<Waiter> all = new ArrayList<>(size);
     for (Waiter waiter = head; waiter != null; waiter = waiter.next) {
       all.add(waiter);
     }
@@ -61,8 +68,10 @@ final class WaitQueue {
     waiter.queue = this;
     join(before, waiter);
     join(waiter, place);
-    waitersByMode[waiter.mode.index()]++;
-    modes |= waiter.mode.bit();
+    waitersByMode[waiter.mode().index()]++;
+    modes |= waiter.mode().bit();
+    size++;
+    tally(waiter, 1);
     if (askedHolds != null && blocks(askedHolds, waiter)) {
       forgetAnswer();
     }
@@ -74,12 +83,39 @@ final class WaitQueue {
     waiter.queue = null;
     waiter.previous = null;
     waiter.next = null;
-    if (--waitersByMode[waiter.mode.index()] == 0) {
-      modes &= ~waiter.mode.bit();
+    if (--waitersByMode[waiter.mode().index()] == 0) {
+      modes &= ~waiter.mode().bit();
     }
+    size--;
+    tally(waiter, -1);
     if (waiter == answer) {
       forgetAnswer();
     }
+  }
+
+  private void tally(Waiter waiter, int change) {
+    for (Owner at = waiter.owner(); waitersInside != null && at != null; at = at.parent) {
+      waitersInside.merge(at, change, (was, more) -> was + more == 0 ? null : was + more);
+    }
+  }
+
+  /** Whether more than {@code count} of the waiters here are this owner's or lie inside it. */
+  boolean hasMoreInside(Owner owner, int count) {
+    if (owner.waitsInside() <= count) {
+      return false;
+    }
+    if (waitersInside == null && size > SHORT) {
+      waitersInside = new HashMap<>();
+      toList().forEach(waiter -> tally(waiter, 1));
+    }
+    if (waitersInside != null) {
+      return waitersInside.getOrDefault(owner, 0) > count;
+    }
+    int found = 0;
+    for (Waiter waiter = head; waiter != null; waiter = waiter.next) {
+      found += owner.encloses(waiter.owner()) ? 1 : 0;
+    }
+    return found > count;
   }
 
   void move(Waiter waiter, Waiter place) {
@@ -103,8 +139,8 @@ final class WaitQueue {
   /** Queue rule 2: the first waiter that one of these holds blocks. */
   @Nullable Waiter firstBlockedBy(List<Hold> holds) {
     int blockedModes = 0;
-    for (Hold hold : holds) {
-      blockedModes |= hold.mode().conflicts();
+    for (int i = 0; i < holds.size(); i++) {
+      blockedModes |= holds.get(i).mode().conflicts();
     }
     if ((blockedModes & modes) == 0) {
       return null;
@@ -127,7 +163,7 @@ final class WaitQueue {
 
   private static boolean blocks(List<Hold> holds, Waiter waiter) {
     for (Hold hold : holds) {
-      if (hold.blocks(waiter.owner, waiter.mode)) {
+      if (hold.blocks(waiter.owner(), waiter.mode())) {
         return true;
       }
     }
@@ -139,7 +175,7 @@ final class WaitQueue {
     if ((modes & mode.conflicts()) == 0) {
       return false;
     }
-    if (place == null && requester.latch().waitsInside() == 0) {
+    if (place == null && !hasMoreInside(requester.latch(), 0)) {
       return true;
     }
     for (Waiter ahead = head; ahead != null && ahead != place; ahead = ahead.next) {

@@ -12,10 +12,8 @@ import org.jspecify.annotations.Nullable;
  */
 final class Waiter {
   final Acquisition request;
-  final Owner owner;
-  final Target target;
-  final Mode mode;
-  final int units;
+  private final int step;
+  private final byte mode;
   final long since;
 
   /** Orders waiters that arrived in one tick of the clock. */
@@ -36,27 +34,41 @@ final class Waiter {
   /** Whether its first deadlock check has been taken up. */
   boolean checked;
 
-  Waiter(Acquisition request, Target target, Mode mode, int units, long since, int sequence) {
+  Waiter(Acquisition request, int step, long since, int sequence) {
     this.request = request;
-    this.owner = request.owner;
-    this.target = target;
-    this.mode = mode;
-    this.units = units;
+    this.step = step;
+    this.mode = request.plan().mode(step).pack();
     this.since = since;
     this.sequence = sequence;
   }
 
+  Owner owner() {
+    return request.owner;
+  }
+
+  Target target() {
+    return request.plan().target(step);
+  }
+
+  Mode mode() {
+    return Mode.unpack(mode);
+  }
+
+  int units() {
+    return request.plan().units(step);
+  }
+
   Step step() {
-    return new Step(target, mode, units);
+    return request.plan().step(step);
   }
 
   /** Whether this waiter, standing ahead, is in the way of such a request. */
   boolean blocks(Owner requester, Mode requested) {
-    return requested.conflictsWith(mode) && !owner.encloses(requester);
+    return requested.conflictsWith(mode()) && !owner().encloses(requester);
   }
 
-  /** False only if no other waiter in this partition belongs to the owner or lies inside it. */
+  /** Whether its owner is blocked by other waits too, in whatever queue. */
   boolean mayHaveCompany() {
-    return owner.waitsInside() > 1;
+    return owner().waitsInside() > 1;
   }
 }

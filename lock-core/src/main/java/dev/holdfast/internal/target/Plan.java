@@ -43,7 +43,7 @@ public final class Plan {
 
   /** The steps of several plans in the one order that all such plans share. */
   public static Plan all(List<Plan> plans) {
-    if (plans.size() == 1) {
+    if (plans.size() == 1 && plans.get(0).steps == null) {
       return plans.get(0);
     }
     List<Step> sorted = new ArrayList<>();

@@ -23,16 +23,22 @@ public final class LocalBackend implements Backend {
   private final Timers timers;
 
   public LocalBackend(Settings settings) {
+    this(settings, EngineSettings.partitionsFor(PROCESSORS), EngineSettings.stripesFor(PROCESSORS));
+  }
+
+  /** An engine of a chosen shape; see {@link EngineSettings}. */
+  public LocalBackend(Settings settings, int partitions, int stripes) {
     timers = settings.timers();
     host = new ReactorHost(settings, () -> manager().checkDeadlocks());
     manager =
         new LockManager(
-            EngineSettings.forProcessors(
-                PROCESSORS,
+            new EngineSettings(
                 settings.deadlockTimeoutNanos(),
                 settings.maxLocks(),
                 settings.maxRowLocks(),
-                settings.maxWaiters()),
+                settings.maxWaiters(),
+                partitions,
+                stripes),
             host);
   }
 
