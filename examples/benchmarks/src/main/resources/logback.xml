@@ -6,6 +6,8 @@
       <pattern>%level %logger: %msg%n</pattern>
     </encoder>
   </appender>
+  <!-- The benchmarks make long waits on purpose. Their lines are written, and dropped here. -->
+  <logger name="dev.holdfast.waits" additivity="false"/>
   <root level="warn">
     <appender-ref ref="stderr"/>
   </root>
