@@ -1,0 +1,48 @@
+package dev.holdfast.spring;
+
+import dev.holdfast.reactive.LockService;
+import dev.holdfast.reactive.internal.BackendFactory;
+import dev.holdfast.spring.HoldfastProperties.Backend;
+import org.jspecify.annotations.Nullable;
+import org.springframework.boot.context.properties.source.InvalidConfigurationPropertyValueException;
+
+/** Builds the service on the chosen back end, and never on another. */
+final class Backends {
+  private Backends() {}
+
+  /**
+   * The service for these properties.
+   *
+   * @param factory the bean of a back end's auto-configuration, or the application's own
+   */
+  static LockService open(HoldfastProperties properties, @Nullable BackendFactory factory) {
+    Backend chosen = properties.backend();
+    LockService.Builder builder = properties.builder();
+    if (factory == null) {
+      if (chosen != null && chosen != Backend.LOCAL) {
+        throw refusal(chosen, "this back end is not available. " + advice(chosen));
+      }
+      return builder.build();
+    }
+    LockService locks = builder.backend(factory).build();
+    String actual = locks.internals().backend().name();
+    if (chosen != null && !Words.word(chosen).equals(actual)) {
+      locks.close();
+      throw refusal(chosen, "the application has a bean for the " + actual + " back end.");
+    }
+    return locks;
+  }
+
+  private static String advice(Backend missing) {
+    String dependencies =
+        missing == Backend.POSTGRES
+            ? "org.postgresql:r2dbc-postgresql and io.r2dbc:r2dbc-pool"
+            : "io.rsocket:rsocket-core and io.rsocket:rsocket-transport-netty";
+    return "Add " + dependencies + " to the dependencies, and do not exclude its configuration.";
+  }
+
+  private static RuntimeException refusal(Backend chosen, String reason) {
+    return new InvalidConfigurationPropertyValueException(
+        "holdfast.backend", Words.word(chosen), reason);
+  }
+}
