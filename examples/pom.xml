@@ -29,8 +29,15 @@
         <activeByDefault>true</activeByDefault>
       </activation>
       <modules>
+        <module>bank</module>
         <module>jobs</module>
         <module>benchmarks</module>
+      </modules>
+    </profile>
+    <profile>
+      <id>demo</id>
+      <modules>
+        <module>bank</module>
       </modules>
     </profile>
     <profile>
@@ -42,6 +49,7 @@
     <profile>
       <id>bench</id>
       <modules>
+        <module>bank</module>
         <module>benchmarks</module>
       </modules>
     </profile>

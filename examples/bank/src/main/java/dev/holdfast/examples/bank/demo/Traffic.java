@@ -1,0 +1,145 @@
+package dev.holdfast.examples.bank.demo;
+
+import dev.holdfast.examples.bank.Audit;
+import dev.holdfast.examples.bank.Statistics;
+import java.net.URI;
+import java.time.Duration;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Supplier;
+import org.springframework.http.client.reactive.ReactorClientHttpConnector;
+import org.springframework.web.reactive.function.client.WebClient;
+import org.springframework.web.reactive.function.client.WebClientResponseException;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Mono;
+import reactor.netty.http.client.HttpClient;
+import reactor.netty.resources.ConnectionProvider;
+
+/** Customers, an auditor and an operator, all at once over HTTP, spread over the instances. */
+final class Traffic implements AutoCloseable {
+  static final int CLIENTS = 256;
+
+  /** Pairs of clients pay each other back and forth, which makes deadlocks certain. */
+  private static final int RIVALS = 8;
+
+  /** Too little money, or a lock that the bank gave up on. Any other failure ends the run. */
+  private static final Set<Integer> REFUSALS = Set.of(409, 422, 503);
+
+  /** What the clients saw. The totals are the distinct answers of all audits. */
+  record Outcome(
+      long transfers,
+      long refusals,
+      long migrations,
+      long audits,
+      long openingTotal,
+      Set<Long> totals,
+      Statistics locks) {
+    boolean moneyIsIntact() {
+      return totals.equals(Set.of(openingTotal));
+    }
+  }
+
+  private final ConnectionProvider connections = ConnectionProvider.create("traffic", 2 * CLIENTS);
+  private final LongAdder transfers = new LongAdder();
+  private final LongAdder refusals = new LongAdder();
+  private final LongAdder migrations = new LongAdder();
+  private final LongAdder audits = new LongAdder();
+  private final Set<Long> totals = ConcurrentHashMap.newKeySet();
+  private final List<WebClient> banks;
+
+  Traffic(List<URI> addresses) {
+    WebClient.Builder client =
+        WebClient.builder()
+            .clientConnector(new ReactorClientHttpConnector(HttpClient.create(connections)));
+    banks = addresses.stream().map(address -> client.baseUrl(address.toString()).build()).toList();
+  }
+
+  /** Starts requests for so long, waits for the last answer, and audits once more. */
+  Outcome run(Duration duration) {
+    Audit opening = Objects.requireNonNull(audit().block());
+    long end = System.nanoTime() + duration.toNanos();
+    Flux.merge(
+            Flux.range(0, CLIENTS)
+                .flatMap(client -> until(end, () -> transfer(client, opening.accounts())), CLIENTS),
+            until(end, () -> audit().delaySubscription(Duration.ofMillis(500))),
+            until(end, () -> migrate().delaySubscription(Duration.ofSeconds(1))))
+        .then(audit())
+        .block();
+    Statistics locks =
+        Flux.fromIterable(banks)
+            .flatMap(bank -> bank.get().uri("/statistics").retrieve().bodyToMono(Statistics.class))
+            .reduce(Statistics::plus)
+            .block();
+    return new Outcome(
+        transfers.sum(),
+        refusals.sum(),
+        migrations.sum(),
+        audits.sum(),
+        opening.total(),
+        new TreeSet<>(totals),
+        Objects.requireNonNull(locks));
+  }
+
+  private Mono<Void> until(long end, Supplier<Mono<?>> request) {
+    return Mono.defer(request)
+        .onErrorComplete(this::countRefusal)
+        .repeat(() -> System.nanoTime() - end < 0)
+        .then();
+  }
+
+  private boolean countRefusal(Throwable error) {
+    boolean refused =
+        error instanceof WebClientResponseException response
+            && REFUSALS.contains(response.getStatusCode().value());
+    if (refused) {
+      refusals.increment();
+    }
+    return refused;
+  }
+
+  private Mono<?> transfer(int client, int accounts) {
+    ThreadLocalRandom random = ThreadLocalRandom.current();
+    boolean rival = client < Math.min(RIVALS, accounts & ~1);
+    int from = rival ? client : random.nextInt(accounts);
+    int to = rival ? client ^ 1 : (from + random.nextInt(1, accounts)) % accounts;
+    return banks
+        .get(client % banks.size())
+        .post()
+        .uri("/transfer?from={from}&to={to}&amount={amount}", from, to, random.nextInt(1, 10))
+        .retrieve()
+        .toBodilessEntity()
+        .doOnNext(response -> transfers.increment());
+  }
+
+  private Mono<Audit> audit() {
+    return Mono.defer(() -> anyBank().get().uri("/audit").retrieve().bodyToMono(Audit.class))
+        .doOnNext(
+            audit -> {
+              audits.increment();
+              totals.add(audit.total());
+            });
+  }
+
+  private Mono<?> migrate() {
+    return anyBank()
+        .post()
+        .uri("/migration?timeoutMillis=500")
+        .retrieve()
+        .toBodilessEntity()
+        .doOnNext(response -> migrations.increment());
+  }
+
+  private WebClient anyBank() {
+    return banks.get(ThreadLocalRandom.current().nextInt(banks.size()));
+  }
+
+  @Override
+  public void close() {
+    connections.disposeLater().block();
+  }
+}

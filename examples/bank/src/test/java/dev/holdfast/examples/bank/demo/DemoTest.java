@@ -1,0 +1,88 @@
+package dev.holdfast.examples.bank.demo;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.holdfast.examples.bank.Statistics;
+import java.io.ByteArrayOutputStream;
+import java.io.PrintStream;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
+import java.time.Duration;
+import java.util.List;
+import java.util.Set;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.Timeout;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+@Timeout(180)
+class DemoTest {
+  private static final Deployment BANK = new Deployment();
+  private static final HttpClient HTTP = HttpClient.newHttpClient();
+
+  @BeforeAll
+  static void start() {
+    BANK.startOne(List.of());
+  }
+
+  @AfterAll
+  static void stop() {
+    BANK.close();
+  }
+
+  @Test
+  void oneInstanceLosesNoMoneyUnderLoad() {
+    assertIntactUnderLoad(BANK);
+  }
+
+  @Test
+  void lostMoneyFailsTheDemo() {
+    ByteArrayOutputStream out = new ByteArrayOutputStream();
+    Traffic.Outcome outcome =
+        new Traffic.Outcome(9, 0, 1, 3, 100, Set.of(100L, 95L), new Statistics(0, 0, 0, 0));
+
+    assertThat(Demo.report(outcome, new PrintStream(out, true, UTF_8))).isEqualTo(1);
+    assertThat(out.toString(UTF_8)).contains("MONEY WAS LOST", "95");
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+          GET  | /balance?account=7                      | 200 | "id":7
+          GET  | /balance?account=1000                   | 404 | no account 1000
+          GET  | /balance?account=seven                  | 400 | Bad Request
+          POST | /transfer?from=1&to=-1&amount=5         | 404 | no account -1
+          POST | /transfer?from=1&to=1&amount=5          | 400 | two different accounts
+          POST | /transfer?from=1&to=2&amount=-5         | 400 | positive amount
+          POST | /transfer?from=1&to=2&amount=9000000000 | 422 | holds less than
+          POST | /migration?timeoutMillis=-1             | 400 | must not be negative
+          GET  | /audit                                  | 200 | "total":1000000
+          """)
+  void answers(String method, String path, int status, String text) throws Exception {
+    HttpRequest request =
+        HttpRequest.newBuilder(BANK.addresses().get(0).resolve(path))
+            .method(method, HttpRequest.BodyPublishers.noBody())
+            .build();
+
+    HttpResponse<String> response = HTTP.send(request, HttpResponse.BodyHandlers.ofString());
+
+    assertThat(response.statusCode()).isEqualTo(status);
+    assertThat(response.body()).containsIgnoringCase(text);
+  }
+
+  private static void assertIntactUnderLoad(Deployment bank) {
+    try (Traffic traffic = new Traffic(bank.addresses())) {
+      Traffic.Outcome outcome = traffic.run(Duration.ofSeconds(1));
+
+      assertThat(outcome.totals()).containsExactly(1_000_000L);
+      assertThat(outcome.transfers()).isPositive();
+      assertThat(outcome.locks().grants()).isGreaterThanOrEqualTo(2 * outcome.transfers());
+    }
+  }
+}
