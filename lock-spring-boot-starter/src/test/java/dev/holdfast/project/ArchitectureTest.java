@@ -1,0 +1,156 @@
+package dev.holdfast.project;
+
+import static com.tngtech.archunit.base.DescribedPredicate.describe;
+import static com.tngtech.archunit.core.domain.JavaClass.Predicates.resideInAnyPackage;
+import static com.tngtech.archunit.lang.conditions.ArchConditions.be;
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
+import static com.tngtech.archunit.library.Architectures.layeredArchitecture;
+
+import com.tngtech.archunit.base.DescribedPredicate;
+import com.tngtech.archunit.core.domain.JavaClass;
+import com.tngtech.archunit.core.domain.JavaClasses;
+import com.tngtech.archunit.core.domain.JavaMethodCall;
+import com.tngtech.archunit.core.domain.JavaModifier;
+import com.tngtech.archunit.core.importer.ClassFileImporter;
+import com.tngtech.archunit.core.importer.ImportOption;
+import java.time.Clock;
+import java.util.Set;
+import java.util.Timer;
+import java.util.concurrent.Executors;
+import java.util.concurrent.ForkJoinPool;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.ScheduledThreadPoolExecutor;
+import java.util.concurrent.ThreadPoolExecutor;
+import org.junit.jupiter.api.Test;
+
+/** The shape of the three library modules. It lives here because this module sees them all. */
+class ArchitectureTest {
+  private static final JavaClasses LIBRARY =
+      new ClassFileImporter()
+          .withImportOption(ImportOption.Predefined.DO_NOT_INCLUDE_TESTS)
+          .withImportOption(location -> !location.contains("-tests.jar"))
+          .importPackages("dev.holdfast");
+
+  private static final DescribedPredicate<JavaClass> CORE =
+      resideInAnyPackage("dev.holdfast", "dev.holdfast.internal..");
+  private static final DescribedPredicate<JavaClass> REACTIVE =
+      resideInAnyPackage("dev.holdfast.reactive..");
+  private static final DescribedPredicate<JavaClass> STARTER =
+      resideInAnyPackage("dev.holdfast.spring..");
+
+  private static final DescribedPredicate<JavaClass> API =
+      describe(
+          "are public outside an internal package",
+          type -> isVisible(type) && !resideInAnyPackage("..internal..").test(type));
+
+  @Test
+  void aRequestTravelsFromStarterToReactiveToCore() {
+    layeredArchitecture()
+        .consideringOnlyDependenciesInLayers()
+        .layer("starter")
+        .definedBy(STARTER)
+        .layer("reactive")
+        .definedBy(REACTIVE)
+        .layer("core")
+        .definedBy(CORE)
+        .whereLayer("starter")
+        .mayNotBeAccessedByAnyLayer()
+        .whereLayer("reactive")
+        .mayOnlyBeAccessedByLayers("starter")
+        .ensureAllClassesAreContainedInArchitecture()
+        .check(LIBRARY);
+  }
+
+  @Test
+  void coreNeedsOnlyTheJdkAndJSpecify() {
+    classes()
+        .that(CORE)
+        .should()
+        .onlyDependOnClassesThat(CORE.or(resideInAnyPackage("java..", "org.jspecify..")))
+        .check(LIBRARY);
+  }
+
+  @Test
+  void coreHasNoThreadsAndNoClock() {
+    noClasses()
+        .that(CORE)
+        .should()
+        .dependOnClassesThat()
+        .belongToAnyOf(
+            Clock.class,
+            Executors.class,
+            ForkJoinPool.class,
+            ScheduledExecutorService.class,
+            ScheduledThreadPoolExecutor.class,
+            ThreadPoolExecutor.class,
+            Timer.class)
+        .orShould()
+        .callMethodWhere(
+            describe("a thread is started or the time is read", ArchitectureTest::startsOrTimes))
+        .check(LIBRARY);
+  }
+
+  @Test
+  void onlyTheStarterKnowsSpringAndMicrometer() {
+    onlyIn("dev.holdfast.spring..", "org.springframework..", "io.micrometer..");
+  }
+
+  @Test
+  void optionalDependenciesStayInTheirBackEnds() {
+    onlyIn(
+        "dev.holdfast..postgres..",
+        "io.r2dbc..",
+        "reactor.pool..",
+        "dev.holdfast.reactive..postgres..");
+    onlyIn("dev.holdfast..remote..", "io.rsocket..", "dev.holdfast.reactive..remote..");
+    noClasses()
+        .that()
+        .resideOutsideOfPackages("..postgres..", "..remote..")
+        .should()
+        .dependOnClassesThat(resideInAnyPackage("io.netty..", "reactor.netty.."))
+        .check(LIBRARY);
+  }
+
+  @Test
+  void publicTypesCanGrowWithoutBreakingTheirUsers() {
+    classes()
+        .that(API)
+        .and()
+        .areNotAnnotations()
+        .should(
+            be(
+                describe(
+                    "final or sealed",
+                    (JavaClass type) ->
+                        type.getModifiers().contains(JavaModifier.FINAL)
+                            || type.reflect().isSealed())))
+        .andShould()
+        .notBeRecords()
+        .check(LIBRARY);
+  }
+
+  private static void onlyIn(String home, String... packages) {
+    noClasses()
+        .that()
+        .resideOutsideOfPackage(home)
+        .should()
+        .dependOnClassesThat(resideInAnyPackage(packages))
+        .check(LIBRARY);
+  }
+
+  private static boolean isVisible(JavaClass type) {
+    return type.getModifiers().contains(JavaModifier.PUBLIC)
+        && type.getEnclosingClass().map(ArchitectureTest::isVisible).orElse(true);
+  }
+
+  private static boolean startsOrTimes(JavaMethodCall call) {
+    String owner = call.getTargetOwner().getName();
+    String method = call.getName();
+    return (owner.equals("java.lang.Thread") && Set.of("start", "sleep").contains(method))
+        || (owner.equals("java.lang.System")
+            && Set.of("nanoTime", "currentTimeMillis").contains(method))
+        || (owner.startsWith("java.time.") && method.equals("now"))
+        || (owner.equals("java.util.concurrent.CompletableFuture") && method.endsWith("Async"));
+  }
+}
