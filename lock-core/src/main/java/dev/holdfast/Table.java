@@ -22,6 +22,9 @@ public final class Table {
   private final Space rows;
   private final List<Table> members;
 
+  /** By mode, made when first asked for. Requests are immutable, so a race only makes one twice. */
+  private @Nullable LockRequest @Nullable [] requests;
+
   private Table(Space rows, List<Table> members) {
     this.rows = rows;
     this.members = members;
@@ -58,7 +61,18 @@ public final class Table {
   /** A request for this table and its members. */
   public LockRequest in(TableMode mode) {
     Mode checked = Mode.of(requireNonNull(mode, "the mode is null"));
-    return new LockRequest(members.isEmpty() ? Plan.of(rows.table(), checked) : family(checked));
+    @Nullable LockRequest[] known = requests;
+    if (known == null) {
+      known = new LockRequest[checked.familySize()];
+      requests = known;
+    }
+    LockRequest request = known[checked.index()];
+    if (request == null) {
+      request =
+          new LockRequest(members.isEmpty() ? Plan.of(rows.table(), checked) : family(checked));
+      known[checked.index()] = request;
+    }
+    return request;
   }
 
   private Plan family(Mode mode) {

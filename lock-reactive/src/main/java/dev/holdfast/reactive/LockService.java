@@ -75,12 +75,11 @@ public final class LockService implements AutoCloseable {
    * As {@link #withLock(LockRequest, Mono)}. Elements are emitted under the lock, which is released
    * before the terminal signal. Operators after this one are outside the scope.
    */
-  public <T> Flux<T> withLockMany(LockRequest request, Publisher<T> work) {
-    return new FluxScope<>(
-        service, new Body.Locked<>(service.planOf(request), Flux.from(checked(work))));
+  public <T> Flux<T> withLockMany(LockRequest request, Flux<T> work) {
+    return new FluxScope<>(service, new Body.Locked<>(service.planOf(request), checked(work)));
   }
 
-  /** As {@link #withLockMany(LockRequest, Publisher)}, with work that is made under the lock. */
+  /** As {@link #withLockMany(LockRequest, Flux)}, with work that is made under the lock. */
   public <T> Flux<T> withLockMany(
       LockRequest request, Function<? super Grant, ? extends Flux<? extends T>> work) {
     return new FluxScope<>(service, new Body.Granted<>(service.planOf(request), checked(work)));

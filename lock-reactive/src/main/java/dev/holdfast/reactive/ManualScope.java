@@ -10,7 +10,7 @@ final class ManualScope extends Scope {
   final LockTransaction transaction;
 
   ManualScope(Scope session) {
-    super(session.service);
+    super(session.service, 0);
     openOwner(OwnerKind.TRANSACTION, session, null);
     transaction = becomeTransaction();
   }

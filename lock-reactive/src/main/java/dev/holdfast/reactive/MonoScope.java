@@ -53,8 +53,21 @@ final class MonoScope<T> extends Mono<T> {
   private static final class Operator<T> extends ScopeOperator<T> {
     private @Nullable T value;
 
+    /** Set during {@code onSubscribe}. A thread only ever compares it with itself. */
+    private @Nullable Thread subscribing;
+
+    /** The usual request, made before anything can race with it, needs no atomic step. */
+    private boolean requestedAtOnce;
+
     Operator(Service service, Body<T> body, CoreSubscriber<? super T> downstream) {
       super(service, body, downstream);
+    }
+
+    @Override
+    void offerSubscription() {
+      subscribing = Thread.currentThread();
+      downstream.onSubscribe(this);
+      subscribing = null;
     }
 
     @Override
@@ -79,7 +92,10 @@ final class MonoScope<T> extends Mono<T> {
     @Override
     void signal(@Nullable Throwable error) {
       int state = state();
-      if (value != null && error == null && (state & (REQUESTED | CANCELLED)) == 0) {
+      if (value != null
+          && error == null
+          && !requestedAtOnce
+          && (state & (REQUESTED | CANCELLED)) == 0) {
         state = set(READY);
         if ((state & (REQUESTED | CANCELLED)) == 0) {
           return; // The request or the cancel will find the value.
@@ -97,7 +113,12 @@ final class MonoScope<T> extends Mono<T> {
 
     @Override
     public void request(long n) {
-      if (Operators.validate(n) && (set(REQUESTED) & (REQUESTED | CANCELLED | READY)) == READY) {
+      if (!Operators.validate(n)) {
+        return;
+      }
+      if (subscribing == Thread.currentThread()) {
+        requestedAtOnce = true;
+      } else if ((set(REQUESTED) & (REQUESTED | CANCELLED | READY)) == READY) {
         emit();
       }
     }

@@ -64,8 +64,9 @@ abstract class Scope extends Member implements LossListener {
   private volatile int state;
   private volatile @Nullable Extras extras;
 
-  Scope(Service service) {
+  Scope(Service service, int firstState) {
     this.service = service;
+    STATE.set(this, firstState); // Plain: nobody can see this scope yet.
   }
 
   /** The transaction that this scope is, if it is one. */

@@ -25,14 +25,19 @@ import reactor.util.context.Context;
  * One subscription to a scope: the owner, the lock's continuation, the work's subscriber and the
  * downstream's subscription, in one object with one word of state.
  *
- * <p>Until the work has begun, a cancel or a loss only marks the state and abandons the ticket; the
- * ticket's outcome then ends the scope. Afterwards it cancels the work, and ends the scope once no
- * call into the work is under way, because a release under running code would admit a rival.
+ * <p>A cancel or a loss abandons the ticket and cancels the work, whichever there is. The scope
+ * then ends once no call into the work is under way, because a release under running code would
+ * admit a rival. Everything up to the work's subscription counts as one such call.
  */
 abstract class ScopeOperator<T> extends Scope
     implements Continuation, CoreSubscriber<T>, Subscription {
   static final int CANCELLED = FIRST_FREE_BIT;
+
+  /**
+   * Kept only where someone asks: inside another scope, or for a cancel that must let it finish.
+   */
   private static final int BEGUN = CANCELLED << 1;
+
   private static final int SUBSCRIBED = CANCELLED << 2;
 
   /** The work is to be cancelled. */
@@ -63,9 +68,13 @@ abstract class ScopeOperator<T> extends Scope
   private @Nullable Subscription upstream;
 
   ScopeOperator(Service service, Body<T> body, CoreSubscriber<? super T> downstream) {
-    super(service);
+    super(service, BUSY);
     this.body = body;
     this.downstream = downstream;
+  }
+
+  void offerSubscription() {
+    downstream.onSubscribe(this);
   }
 
   /** Asks the work for what the downstream wants. */
@@ -88,7 +97,7 @@ abstract class ScopeOperator<T> extends Scope
       Operators.error(downstream, refusal);
       return;
     }
-    downstream.onSubscribe(this);
+    offerSubscription();
     if (ticket == null || (state() & CANCELLED) != 0) {
       begin(0);
     } else {
@@ -147,11 +156,7 @@ abstract class ScopeOperator<T> extends Scope
   @Override
   public final void granted(long fencingToken, boolean fastPath) {
     service.finished(plan(), wait, Outcome.GRANTED, fastPath);
-    if (parent != null && parent.hasEnded() && parent.failsWaitsAtEnd()) {
-      finish(parent.endedError(), false);
-    } else {
-      begin(fencingToken);
-    }
+    begin(fencingToken);
   }
 
   @Override
@@ -169,8 +174,14 @@ abstract class ScopeOperator<T> extends Scope
   private void begin(long fencingToken) {
     Plan plan = body.plan();
     int shield = plan != null && plan.policy().finishOnCancel() ? SHIELDED : 0;
-    if ((add(BEGUN + BUSY + shield) & (CANCELLED | STOPPING)) != 0) {
+    int before = parent == null && shield == 0 ? state() : set(BEGUN | shield);
+    if ((before & (CANCELLED | STOPPING)) != 0) {
       finish(null, false);
+      return;
+    }
+    // Read after BEGUN is set: a commit that took this for a waiter must not be left waiting.
+    if (ticket != null && parent != null && parent.hasEnded() && parent.failsWaitsAtEnd()) {
+      finish(parent.endedError(), false);
       return;
     }
     try {
@@ -233,38 +244,28 @@ abstract class ScopeOperator<T> extends Scope
     if ((before & (CANCELLED | FINISHED)) != 0) {
       return before;
     }
-    if ((before & BEGUN) == 0) {
-      abandon(Service.CANCELLED);
-    } else if (isShielded()) {
+    if (isShielded(before)) {
       drain();
     } else {
-      stopWork(isEmitting());
+      stopWork(Service.CANCELLED, isEmitting());
     }
     return before;
   }
 
-  private boolean isShielded() {
-    return ((parent == null || hasOwner() ? state() : parent.state()) & SHIELDED) != 0;
+  private boolean isShielded(int state) {
+    return ((parent == null || hasOwner() ? state : parent.state()) & SHIELDED) != 0;
   }
 
   @Override
   final void stop(LockLostException error) {
-    // Work that begins after this sees the bit; work that began before has been seen here.
-    if ((set(STOPPING) & BEGUN) == 0) {
-      abandon(error);
-    } else {
-      stopWork(false);
-    }
+    stopWork(error, false);
   }
 
-  private void abandon(RuntimeException reason) {
-    if (ticket != null) {
+  private void stopWork(RuntimeException reason, boolean outsideWork) {
+    int before = set(STOPPING);
+    if ((before & (SUBSCRIBED | FINISHED)) == 0 && ticket != null) {
       ticket.abandon(reason);
     }
-  }
-
-  private void stopWork(boolean outsideWork) {
-    int before = set(STOPPING);
     if ((before & (SUBSCRIBED | FINISHED)) == SUBSCRIBED) {
       Objects.requireNonNull(upstream).cancel();
     }
@@ -293,14 +294,14 @@ abstract class ScopeOperator<T> extends Scope
     if (!hasOwner()) {
       // Lent work may commit its own transaction; only work that must finish holds that up.
       boolean free =
-          ended == parent && (state & CANCELLED) == 0 && !isShielded() && ended.lost() == null;
+          ended == parent && (state & CANCELLED) == 0 && !isShielded(state) && ended.lost() == null;
       if (free) {
         ended.leave(this);
       }
       return free;
     }
     if ((state & BEGUN) == 0 && ended == parent && ticket != null) {
-      abandon(ended.endedError());
+      ticket.abandon(ended.endedError());
       return true;
     }
     failMembersWaitsFor(ended);

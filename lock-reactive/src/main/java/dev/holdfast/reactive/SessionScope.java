@@ -23,7 +23,7 @@ final class SessionScope extends Scope implements Keeper {
   private @Nullable Plan lastPlan;
 
   SessionScope(Service service, @Nullable String label) {
-    super(service);
+    super(service, 0);
     openOwner(OwnerKind.SESSION, null, label);
   }
 

@@ -28,7 +28,9 @@ final class QueueRules {
    */
   void afterLoss(Partition partition, SharedLock lock, int freedModes) {
     WaitQueue queue = lock.queue;
-    if (queue != null) {
+    if (queue != null && lock.target.kind() == LockKind.QUOTA) {
+      wakeTakes(partition, queue);
+    } else if (queue != null) {
       settle(partition, queue, wake(partition, queue, freedModes, null));
     }
     partition.tidy(lock);
@@ -108,29 +110,42 @@ final class QueueRules {
         waiter != null && (queue.modes() & ~hopeless) != 0;
         waiter = next) {
       next = waiter.next;
-      if ((hopeless & waiter.mode().bit()) == 0) {
-        Hold blocker =
-            waiter.mode() == Mode.TAKE ? null : lock.blockerOf(waiter.owner(), waiter.mode());
-        if (waiter.mode() == Mode.TAKE
-            ? lock.hasRoomFor(waiter.units())
-            : blocker == null && !isBlockedByAny(ahead, waiter)) {
+      Mode mode = waiter.mode();
+      Owner owner = waiter.owner();
+      if ((hopeless & mode.bit()) == 0) {
+        Hold blocker = lock.blockerOf(owner, mode);
+        if (blocker == null && !isBlockedByAny(ahead, waiter)) {
           grant(partition, queue, waiter);
-          gainers = waiter.owner().waitsInside() > 0 ? noteGain(waiter.owner(), gainers) : gainers;
+          if (owner.waitsInside() == 0) {
+            hopeless |= mode.conflicts();
+          } else {
+            gainers = noteGain(owner, gainers);
+          }
           continue;
         }
         if (blocker != null && !queue.hasMoreInside(blocker.holder, 0)) {
           hopeless |= blocker.mode().conflicts();
         }
       }
-      if (waiter.mode() == Mode.TAKE
-          || !queue.hasMoreInside(waiter.owner(), 1)
-          || hasStranger(ahead, waiter)) {
-        hopeless |= waiter.mode().conflicts();
+      if (!queue.hasMoreInside(owner, 1) || hasStranger(ahead, waiter)) {
+        hopeless |= mode.conflicts();
       } else {
         ahead = remember(ahead, waiter);
       }
     }
     return gainers;
+  }
+
+  /** A quota's one rule: strictly in order, for as long as there is room. */
+  private void wakeTakes(Partition partition, WaitQueue queue) {
+    for (Waiter first = queue.head();
+        first != null && queue.lock.hasRoomFor(first.units());
+        first = queue.head()) {
+      grant(partition, queue, first);
+      if (first.owner().waitsInside() > 0) {
+        handOff.recheck(queue);
+      }
+    }
   }
 
   private static boolean isBlockedByAny(@Nullable List<Waiter> ahead, Waiter waiter) {

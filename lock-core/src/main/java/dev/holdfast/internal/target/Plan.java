@@ -22,12 +22,16 @@ public final class Plan {
   private final Policy policy;
   private final boolean awaits;
 
+  /** Whether the steps are the intention lock of {@link #target}, a row, and then the row. */
+  private final boolean loneRow;
+
   private Plan(Target target, Mode mode, Step @Nullable [] steps, Policy policy, boolean awaits) {
     this.target = target;
     this.mode = mode;
     this.steps = steps;
     this.policy = policy;
     this.awaits = awaits;
+    this.loneRow = steps == null && mode.intention() != null;
   }
 
   /** One lock, after its intention lock if the target is a row. */
@@ -104,22 +108,22 @@ public final class Plan {
     if (steps != null) {
       return steps.length;
     }
-    return mode.intention() == null ? 1 : 2;
+    return loneRow ? 2 : 1;
   }
 
   public Target target(int step) {
     if (steps != null) {
       return steps[step].target();
     }
-    return step == 0 && mode.intention() != null ? target.space().table() : target;
+    return step == 0 && loneRow ? target.space().table() : target;
   }
 
   public Mode mode(int step) {
     if (steps != null) {
       return steps[step].mode();
     }
-    Mode intention = mode.intention();
-    return step == 0 && intention != null ? intention : mode;
+    Mode intention = step == 0 && loneRow ? mode.intention() : null;
+    return intention != null ? intention : mode;
   }
 
   public int units(int step) {
