@@ -1,0 +1,235 @@
+package dev.holdfast.reactive.contract;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeFalse;
+
+import dev.holdfast.Advisory;
+import dev.holdfast.DeadlockException;
+import dev.holdfast.LockRequest;
+import dev.holdfast.LockStatus;
+import dev.holdfast.Table;
+import dev.holdfast.internal.spi.Usage;
+import dev.holdfast.reactive.LockService;
+import dev.holdfast.reactive.LockSession;
+import dev.holdfast.reactive.LockTransaction;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.function.BooleanSupplier;
+import java.util.function.Consumer;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.TestInfo;
+import org.reactivestreams.Publisher;
+import reactor.core.publisher.Mono;
+
+/**
+ * A service for each test, and verbs that wait for what they expect. After the test it cancels and
+ * closes what the test has left open, and checks that no hold and no wait remains.
+ */
+abstract class Rig {
+  static final Table ACCOUNTS = Table.named("accounts");
+  static final Table ORDERS = Table.named("orders");
+  static final LockRequest X = ACCOUNTS.row(1).forUpdate();
+  static final LockRequest Y = ACCOUNTS.row(2).forUpdate();
+  static final LockRequest Z = ACCOUNTS.row(3).forUpdate();
+  static final Advisory KEY = Advisory.key(7L);
+  static final Mono<String> DONE = Mono.just("done");
+
+  final Fixture fixture;
+  final Duration tick;
+  LockService locks;
+
+  private final List<Runnable> cleanUps = Collections.synchronizedList(new ArrayList<>());
+
+  Rig(Fixture fixture) {
+    this.fixture = fixture;
+    this.tick = fixture.tick();
+  }
+
+  @BeforeEach
+  final void open(TestInfo test) {
+    unlessDifferent(test.getTestMethod().orElseThrow().getName());
+    rebuild(builder -> {});
+  }
+
+  @AfterEach
+  final void close() {
+    try (fixture) {
+      closeService();
+    }
+  }
+
+  final void unlessDifferent(String name) {
+    assumeFalse(fixture.differences().containsKey(name), fixture.differences().get(name));
+  }
+
+  final boolean has(Feature feature) {
+    return !fixture.lacks().contains(feature);
+  }
+
+  final void needs(Feature... features) {
+    Stream.of(features).forEach(one -> assumeFalse(!has(one), "this back end lacks " + one));
+  }
+
+  /** Replaces the service with one that has these settings. */
+  final void rebuild(Consumer<LockService.Builder> settings) {
+    closeService();
+    locks = fixture.build(b -> settings.accept(b.deadlockTimeout(tick).logLongWaits(false)));
+  }
+
+  private void closeService() {
+    if (locks == null) {
+      return;
+    }
+    try (LockService service = locks) {
+      cleanUps.forEach(Runnable::run);
+      if (!service.internals().isClosed()) {
+        nothingIsLeft();
+      }
+    } finally {
+      cleanUps.clear();
+      locks = null;
+    }
+  }
+
+  final void nothingIsLeft() {
+    await(() -> snapshot().isEmpty(), "nothing is left");
+    await(() -> locks.internals().backend().usage().equals(new Usage(0, 0)), "the usage is zero");
+  }
+
+  final void await(BooleanSupplier condition, String expected) {
+    fixture.await(condition, () -> "expected: " + expected + "; the locks are " + describe());
+  }
+
+  private String describe() {
+    return locks.internals().isClosed() ? "closed" : snapshot().toString();
+  }
+
+  final LockSession session(String label) {
+    LockSession session = locks.openSession(label);
+    cleanUps.add(session::close);
+    return session;
+  }
+
+  /** A transaction in a session of its own, which has taken these locks. */
+  final LockTransaction begin(String label, LockRequest... held) {
+    LockTransaction transaction = session(label).begin();
+    Stream.of(held).forEach(request -> run(transaction.lock(request)));
+    return transaction;
+  }
+
+  final <T> Probe<T> start(Publisher<T> publisher) {
+    Probe<T> probe = new Probe<>(fixture);
+    cleanUps.add(probe::cancel);
+    publisher.subscribe(probe);
+    return probe;
+  }
+
+  /** The first element, or null, of a publisher that must complete. */
+  final <T> T run(Publisher<T> publisher) {
+    Probe<T> probe = new Probe<>(fixture);
+    publisher.subscribe(probe);
+    return probe.succeeds();
+  }
+
+  final <E extends Throwable> E refused(Publisher<?> publisher, Class<E> type) {
+    return start(publisher).fails(type);
+  }
+
+  /** Subscribes, and sees one more request wait. */
+  final <T> Probe<T> parks(Publisher<T> publisher) {
+    long before = waiters();
+    Probe<T> probe = start(publisher);
+    await(() -> probe.isDone() || waiters() > before, "the request waits");
+    assertThat(probe.isDone()).as("it should wait, but %s", probe).isFalse();
+    return probe;
+  }
+
+  /** Sees just this many requests wait. */
+  final void waiting(int count) {
+    await(() -> waiters() == count, count + " requests wait");
+  }
+
+  private long waiters() {
+    return snapshot().stream().filter(row -> !row.granted()).count();
+  }
+
+  final Work work() {
+    return new Work(fixture);
+  }
+
+  /** A scope that holds the locks until its work is ended. */
+  final Work hold(LockRequest request) {
+    Work work = work();
+    work.scope = start(locks.withLock(request, work.mono()));
+    return work.begins();
+  }
+
+  /** A scope that has to wait. */
+  final Work queue(LockRequest request) {
+    Work work = work();
+    work.scope = parks(locks.withLock(request, work.mono()));
+    return work;
+  }
+
+  /** Whether an outsider gets the locks at once. */
+  final boolean isFree(LockRequest request) {
+    return run(locks.withLock(request.skipLocked(), DONE)) != null;
+  }
+
+  final void assertHeld(LockRequest... requests) {
+    for (LockRequest request : requests) {
+      assertThat(isFree(request)).as("an outsider gets %s", request).isFalse();
+    }
+  }
+
+  final void assertFree(LockRequest... requests) {
+    for (LockRequest request : requests) {
+      assertThat(isFree(request)).as("an outsider gets %s", request).isTrue();
+    }
+  }
+
+  /** For a release that has no signal, as after a cancel. */
+  final void becomesFree(LockRequest request) {
+    await(() -> isFree(request), request + " is free");
+  }
+
+  /** Lets time pass until one of these has ended, and returns it. */
+  final Probe<?> firstToEnd(Probe<?>... probes) {
+    await(
+        () -> {
+          if (Stream.of(probes).noneMatch(Probe::isDone)) {
+            fixture.pass(tick);
+          }
+          return Stream.of(probes).anyMatch(Probe::isDone);
+        },
+        "a wait ends as time passes");
+    return Stream.of(probes).filter(Probe::isDone).findFirst().orElseThrow();
+  }
+
+  /** Of scopes that wait for each other, one must fail, and the others then finish. */
+  final DeadlockException oneVictim(Probe<?>... scopes) {
+    firstToEnd(scopes);
+    List<Throwable> errors =
+        Stream.of(scopes).map(scope -> scope.ends().error()).filter(e -> e != null).toList();
+    assertThat(errors).singleElement().isInstanceOf(DeadlockException.class);
+    return (DeadlockException) errors.get(0);
+  }
+
+  final List<LockStatus> snapshot() {
+    return run(locks.snapshot().collectList());
+  }
+
+  /** The snapshot as sorted lines such as {@code a SHARE table "accounts" waiting}. */
+  final List<String> lines() {
+    return snapshot().stream().map(Rig::line).sorted().toList();
+  }
+
+  static String line(LockStatus row) {
+    String owner = row.owner().label().orElse("-");
+    return owner + " " + row.mode() + " " + row.target() + (row.granted() ? "" : " waiting");
+  }
+}

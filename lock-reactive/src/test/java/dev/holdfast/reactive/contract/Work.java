@@ -1,0 +1,55 @@
+package dev.holdfast.reactive.contract;
+
+import java.util.concurrent.atomic.AtomicInteger;
+import reactor.core.publisher.Mono;
+import reactor.core.publisher.Sinks;
+
+/** Work that runs until the test ends it. */
+final class Work {
+  private final Fixture fixture;
+  private final Sinks.One<String> end = Sinks.one();
+  private final AtomicInteger begun = new AtomicInteger();
+  private volatile boolean cancelled;
+
+  /** The subscriber of the scope, if the test has opened one just for this work. */
+  Probe<String> scope;
+
+  Work(Fixture fixture) {
+    this.fixture = fixture;
+  }
+
+  Mono<String> mono() {
+    return end.asMono()
+        .doOnSubscribe(unused -> begun.incrementAndGet())
+        .doOnCancel(() -> cancelled = true);
+  }
+
+  boolean hasBegun() {
+    return begun.get() > 0;
+  }
+
+  boolean wasCancelled() {
+    return cancelled;
+  }
+
+  Work begins() {
+    fixture.await(this::hasBegun, () -> "the work has not begun; its scope: " + scope);
+    return this;
+  }
+
+  void isCancelled() {
+    fixture.await(this::wasCancelled, () -> "the work was not cancelled");
+  }
+
+  /** Ends the work, and waits for its scope if it has its own. */
+  void finish() {
+    end.tryEmitValue("done").orThrow();
+    if (scope != null && !scope.isDisposed()) {
+      scope.succeeds();
+    }
+  }
+
+  void fail(Throwable error) {
+    end.tryEmitError(error).orThrow();
+  }
+}
