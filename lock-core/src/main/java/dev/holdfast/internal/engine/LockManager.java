@@ -1,5 +1,6 @@
 package dev.holdfast.internal.engine;
 
+import dev.holdfast.LockOwner;
 import dev.holdfast.LockStatus;
 import dev.holdfast.internal.spi.Continuation;
 import dev.holdfast.internal.spi.OwnerHandle;
@@ -94,6 +95,11 @@ public final class LockManager {
       return;
     }
     handOff.flush();
+  }
+
+  /** The owner as errors and snapshots name it. */
+  public LockOwner describe(OwnerHandle owner) {
+    return names.of((Owner) owner);
   }
 
   /** The id by which others can wait for this transaction, or zero if it has ended. */
