@@ -109,7 +109,9 @@ abstract class ScopeOperator<T> extends Scope
   final @Nullable RuntimeException openInContext(OwnerKind kind, @Nullable String label) {
     Plan plan = body.plan();
     for (Scope around = service.scopeIn(downstream.currentContext()); ; around = around.parent) {
-      RuntimeException refusal = service.refusal(plan, around == null ? 1 : around.depth() + 1);
+      // An ended scope is about to be passed over, so its depth does not count.
+      int depth = around == null || around.hasEnded() ? 1 : around.depth() + 1;
+      RuntimeException refusal = service.refusal(plan, depth);
       if (refusal != null) {
         return refusal;
       }

@@ -141,9 +141,7 @@ final class Acquisition implements Ticket {
   /** Returns true if the step is held; otherwise the request is parked or over. */
   private boolean takeShared(Target target, Mode mode) {
     missedFastPath |= target.kind() == LockKind.TABLE;
-    if (target.kind() == LockKind.TRANSACTION) {
-      manager.endings.expose(target);
-    }
+
     Verdict verdict =
         expectsToWait(target, mode)
             ? Verdict.MUST_WAIT
@@ -286,6 +284,9 @@ final class Acquisition implements Ticket {
   }
 
   private void fail(RuntimeException error) {
+    if (plan.target(step).kind() == LockKind.TRANSACTION) {
+      manager.endings.conceal(plan.target(step));
+    }
     giveBack();
     continuation.failed(error);
   }

@@ -1,5 +1,6 @@
 package dev.holdfast.internal.engine;
 
+import dev.holdfast.LockKind;
 import dev.holdfast.internal.spi.Failures;
 import dev.holdfast.internal.target.Mode;
 import dev.holdfast.internal.target.Policy;
@@ -12,6 +13,7 @@ import org.jspecify.annotations.Nullable;
 final class Admission {
   private final SharedTable table;
   private final QueueRules rules;
+  private final Endings endings;
   private final HandOff handOff;
   private final Host host;
   private final long deadlockTimeoutNanos;
@@ -22,9 +24,15 @@ final class Admission {
   private volatile boolean closed;
 
   Admission(
-      SharedTable table, QueueRules rules, HandOff handOff, Host host, long deadlockTimeoutNanos) {
+      SharedTable table,
+      QueueRules rules,
+      Endings endings,
+      HandOff handOff,
+      Host host,
+      long deadlockTimeoutNanos) {
     this.table = table;
     this.rules = rules;
+    this.endings = endings;
     this.handOff = handOff;
     this.host = host;
     this.deadlockTimeoutNanos = deadlockTimeoutNanos;
@@ -34,8 +42,8 @@ final class Admission {
   Verdict request(Acquisition request, Target target, Mode mode, int units) {
     long now = request.isReadyToWait() ? host.nanoTime() : 0;
     Verdict verdict = attempt(request, target, mode, units, now);
-    // Once for each of the two credits that a waiter needs.
-    for (int retries = 2; verdict == Verdict.NO_CREDIT || verdict == Verdict.NO_WAITER_CREDIT; ) {
+    // Once for each credit that a waiter can need: its entry, its place, and an end marker.
+    for (int retries = 3; verdict == Verdict.NO_CREDIT || verdict == Verdict.NO_WAITER_CREDIT; ) {
       Budget budget = verdict == Verdict.NO_CREDIT ? table.budgetOf(target) : table.waiters;
       if (retries-- == 0 || !table.reclaim(budget)) {
         return Verdict.refused((names, step) -> Failures.limit(step, budget.setting, budget.limit));
@@ -51,7 +59,8 @@ final class Admission {
   private Verdict attempt(Acquisition request, Target target, Mode mode, int units, long now) {
     Partition partition = table.partitionOf(target);
     synchronized (partition) {
-      if (!partition.charge(target, mode)) {
+      if ((target.kind() == LockKind.TRANSACTION && !endings.expose(partition, target))
+          || !partition.charge(target, mode)) {
         return Verdict.NO_CREDIT;
       }
       Entry entry = partition.find(target);

@@ -23,11 +23,6 @@ final class Budget {
     return pool.getAndUpdate(left -> left > 0 ? left - 1 : left) > 0;
   }
 
-  /** Takes a credit even if that overdraws the pool. */
-  void take() {
-    pool.decrementAndGet();
-  }
-
   void give(int credits) {
     pool.addAndGet(credits);
   }

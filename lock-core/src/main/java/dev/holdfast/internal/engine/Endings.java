@@ -102,22 +102,45 @@ final class Endings {
     return Target.of(Space.TRANSACTIONS, key);
   }
 
-  /** Makes sure that an owner that is still running holds the marker on its end. */
-  void expose(Target end) {
+  /**
+   * Makes sure that an owner that is still running holds the marker on its end, or returns false
+   * for lack of a credit. Expects the partition, until the request that needs the marker is parked.
+   */
+  boolean expose(Partition partition, Target end) {
+    Owner owner = running.get(end.number());
+    if (owner == null) {
+      return true;
+    }
+    synchronized (owner.latch()) {
+      Identity identity = owner.identity();
+      if (identity.endMarker == null && identity.endKey == end.number() && !isOver(owner)) {
+        if (!partition.charge(end, Mode.KEY_EXCLUSIVE)) {
+          return false;
+        }
+        identity.endMarker = new Hold(end, Mode.KEY_EXCLUSIVE, 1, owner.principal(), owner);
+        partition.insert(identity.endMarker, partition.find(end));
+      }
+      return true;
+    }
+  }
+
+  /** A wait for this end has failed. Takes the marker away unless others still wait. */
+  void conceal(Target end) {
     Owner owner = running.get(end.number());
     if (owner == null) {
       return;
     }
     Partition partition = table.partitionOf(end);
     synchronized (partition) {
+      if (partition.find(end) instanceof SharedLock lock && lock.queue != null) {
+        return;
+      }
+      Hold marker;
       synchronized (owner.latch()) {
         Identity identity = owner.identity();
-        if (identity.endMarker == null && identity.endKey == end.number() && !isOver(owner)) {
-          table.locks.take(); // The waiter's own entry answers to the limit.
-          identity.endMarker = new Hold(end, Mode.KEY_EXCLUSIVE, 1, owner.principal(), owner);
-          partition.insert(identity.endMarker, partition.find(end));
-        }
+        marker = identity.endKey == end.number() ? identity.takeMarker() : null;
       }
+      releases.freeAll(marker);
     }
   }
 
@@ -133,13 +156,10 @@ final class Endings {
         return;
       }
       running.remove(identity.endKey);
-      marker = identity.endMarker;
-      identity.endMarker = null;
+      marker = identity.takeMarker();
       identity.endKey = OVER;
     }
-    if (marker != null) {
-      releases.free(marker);
-    }
+    releases.freeAll(marker);
   }
 
   /** A session may never close, so it counts as over once it keeps no table lock. */

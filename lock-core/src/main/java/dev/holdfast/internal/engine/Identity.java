@@ -12,6 +12,12 @@ final class Identity {
   /** The key under which others can wait for the owner's end, or zero. */
   long endKey;
 
-  /** The hold that they queue behind, from the first such wait on. */
+  /** The hold that they queue behind, for as long as anyone does. */
   @Nullable Hold endMarker;
+
+  @Nullable Hold takeMarker() {
+    Hold marker = endMarker;
+    endMarker = null;
+    return marker;
+  }
 }

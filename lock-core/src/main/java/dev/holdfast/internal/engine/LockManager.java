@@ -35,9 +35,10 @@ public final class LockManager {
     table = new SharedTable(settings);
     handOff = new HandOff(host, deadlockTimeout);
     rules = new QueueRules(handOff);
-    admission = new Admission(table, rules, handOff, host, deadlockTimeout);
+
     releases = new Releases(table, rules);
     endings = new Endings(table, releases, host);
+    admission = new Admission(table, rules, endings, handOff, host, deadlockTimeout);
     snapshots = new Snapshots(table, names, host);
     deadlockCheck =
         new DeadlockCheck(table, rules, handOff, names, snapshots, host, deadlockTimeout);

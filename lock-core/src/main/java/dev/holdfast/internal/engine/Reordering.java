@@ -31,14 +31,18 @@ final class Reordering {
       return List.of();
     }
     Reordering reordering = new Reordering(queue.waiters(), rank);
-    jumpers.forEach(reordering::jump);
+    for (Waiter jumper : jumpers) {
+      // A wait that also blocks other owners cannot be put off until its own owner's turn.
+      boolean blocksOthers = !jumper.request.alsoBlocks().isEmpty();
+      reordering.jump(jumper, blocksOthers ? cycles.rank(jumper.node) : rank.applyAsInt(jumper));
+    }
     return reordering.moves;
   }
 
   /** Moves the waiter just ahead of the first one in its way whose owner finishes later. */
-  private void jump(Waiter jumper) {
+  private void jump(Waiter jumper, int jumperRank) {
     int from = order.indexOf(jumper);
-    int jumperRank = rank.applyAsInt(jumper);
+
     int to = 0;
     while (to < from
         && !(order.get(to).blocks(jumper.owner(), jumper.mode())
