@@ -21,6 +21,7 @@ import java.util.concurrent.CancellationException;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 import reactor.core.Disposable;
 import reactor.core.publisher.Operators;
@@ -47,6 +48,7 @@ final class Service implements ServiceAccess {
   private final AtomicBoolean closed = new AtomicBoolean();
 
   private volatile @Nullable LockObserver observer;
+  private volatile @Nullable UnaryOperator<ContextView> redirect;
 
   Service(Backend backend, Settings settings) {
     this.backend = backend;
@@ -67,6 +69,11 @@ final class Service implements ServiceAccess {
   @Override
   public void observe(LockObserver newObserver) {
     observer = newObserver;
+  }
+
+  @Override
+  public void redirect(UnaryOperator<ContextView> newRedirect) {
+    redirect = newRedirect;
   }
 
   @Override
@@ -133,7 +140,8 @@ final class Service implements ServiceAccess {
   }
 
   @Nullable Scope scopeIn(ContextView context) {
-    return context.getOrDefault(this, null);
+    UnaryOperator<ContextView> elsewhere = redirect;
+    return (elsewhere == null ? context : elsewhere.apply(context)).getOrDefault(this, null);
   }
 
   Context enter(Context outer, Scope scope) {
