@@ -1,0 +1,278 @@
+package dev.holdfast.reactive.postgres;
+
+import dev.holdfast.LockKind;
+import dev.holdfast.LockOwner;
+import dev.holdfast.internal.spi.Continuation;
+import dev.holdfast.internal.spi.Failures;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.Ticket;
+import dev.holdfast.internal.target.Plan;
+import dev.holdfast.internal.target.Policy;
+import dev.holdfast.internal.target.Step;
+import dev.holdfast.reactive.postgres.Claim.Need;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Mono;
+
+/**
+ * One request on its way: past its siblings in the local engine, then to the schema for its tables,
+ * then to the server as a {@link Claim}. One thread at a time drives it.
+ */
+final class Request implements Ticket, Claim.Listener {
+  /** Stands for a timeout until the blockers are known. Never thrown. */
+  @SuppressWarnings("StaticAssignmentOfThrowable")
+  private static final RuntimeException TIMED_OUT = new IllegalStateException("timed out");
+
+  private final Parts parts;
+  private final Owner requester;
+  private final Owner keeper;
+  private final Plan plan;
+  private final Continuation continuation;
+  private final Tree tree;
+
+  /** Null where the request is no concern of its siblings. */
+  private final @Nullable Ticket local;
+
+  private final boolean localOnly;
+
+  /** Null until the request first has to wait. */
+  private @Nullable List<ProxyWait> proxies;
+
+  private boolean retried;
+
+  // Guarded by the tree.
+  private @Nullable Claim claim;
+  private @Nullable RuntimeException stopped;
+
+  Request(Parts parts, Owner requester, Owner keeper, Plan plan, Continuation continuation) {
+    this.parts = parts;
+    this.requester = requester;
+    this.keeper = keeper;
+    this.plan = plan;
+    this.continuation = continuation;
+    this.tree = requester.tree;
+    Plan localPlan = plan.awaits() ? tree.transactionIds.localWait(plan) : inTreesNamespace();
+    localOnly = plan.awaits() && localPlan != null;
+    local =
+        localPlan == null
+            ? null
+            : parts.local().request(requester.local, keeper.local, localPlan, new AmongSiblings());
+  }
+
+  private Plan inTreesNamespace() {
+    List<Step> steps = new ArrayList<>(plan.size());
+    for (Step step : plan.steps()) {
+      steps.add(new Step(step.target().inNamespace(tree.namespace), step.mode(), step.units()));
+    }
+    return Plan.of(steps, Policy.DEFAULT.waiting(plan.policy().waitNanos()));
+  }
+
+  Owner requester() {
+    return requester;
+  }
+
+  @Override
+  public void start() {
+    RuntimeException refusal = unsupported();
+    if (refusal != null) {
+      continuation.failed(refusal);
+    } else if (local != null) {
+      local.start();
+    } else {
+      prepare();
+    }
+  }
+
+  private @Nullable RuntimeException unsupported() {
+    for (int step = 0; step < plan.size(); step++) {
+      LockKind kind = plan.target(step).kind();
+      if (kind == LockKind.QUOTA || (plan.awaits() && kind == LockKind.TABLE)) {
+        return new UnsupportedOperationException(
+            "could not obtain %s: the PostgreSQL back end has no %s, for which SQL has no wait;"
+                    .formatted(plan.step(step), plan.awaits() ? "awaitHolders" : "quotas")
+                + " use the local or the remote back end");
+      }
+    }
+    return null;
+  }
+
+  private void prepare() {
+    parts
+        .schema()
+        .ready()
+        .thenMany(Flux.fromIterable(plan.steps()))
+        .concatMap(this::needs)
+        .collect(() -> new ArrayList<Need>(4), List::addAll)
+        .subscribe(this::submit, error -> fail(Problem.of(error).failing(plan.subject())));
+  }
+
+  private Mono<List<Need>> needs(Step step) {
+    if (step.target().kind() == LockKind.TABLE) {
+      return parts
+          .schema()
+          .table(step.target().space().name())
+          .map(table -> List.of(new Need(table.in(step.mode()), step)));
+    }
+    return Mono.just(Need.of(parts.mapping(), step));
+  }
+
+  private void submit(List<Need> needs) {
+    Claim made = new Claim(requester, keeper, needs, plan.policy(), false, this);
+    tree.act(
+        () -> {
+          claim = made;
+          made.stopped = stopped;
+          tree.submit(made);
+        });
+  }
+
+  @Override
+  public void abandon(RuntimeException reason) {
+    stop(reason);
+    if (local != null) {
+      local.abandon(reason);
+    }
+  }
+
+  @Override
+  public void timeOut() {
+    stop(TIMED_OUT);
+    if (local != null) {
+      local.timeOut();
+    }
+  }
+
+  private void stop(RuntimeException reason) {
+    tree.act(
+        () -> {
+          stopped = stopped == null ? reason : stopped;
+          if (claim != null) {
+            tree.stop(claim, reason);
+          }
+        });
+  }
+
+  @Override
+  public void waits(Claim waiting) {
+    Step step = waiting.current().step();
+    int most = parts.settings().maxWaiters();
+    if (proxies == null && parts.waiters().get() >= most) {
+      stop(Failures.limit(step, "maxWaiters", most));
+    } else {
+      beginWait(step);
+    }
+  }
+
+  /** Returns the owners in this tree that the wait blocks too; the server hears of the others. */
+  private List<OwnerHandle> beginWait(Step step) {
+    List<OwnerHandle> here = new ArrayList<>(0);
+    if (proxies == null) {
+      List<ProxyWait> elsewhere = new ArrayList<>(0);
+      proxies = elsewhere;
+      parts.waiters().incrementAndGet();
+      for (OwnerHandle handle : continuation.waiting(step)) {
+        Owner blocked = (Owner) handle;
+        if (blocked.tree == tree) {
+          here.add(blocked.local);
+        } else {
+          elsewhere.add(ProxyWait.start(parts, blocked, this, step));
+        }
+      }
+    }
+    return here;
+  }
+
+  private void endWait() {
+    if (proxies != null) {
+      parts.waiters().decrementAndGet();
+      proxies.forEach(ProxyWait::end);
+    }
+  }
+
+  @Override
+  public void granted(Claim granted, long token) {
+    endWait();
+    continuation.granted(token, false);
+  }
+
+  @Override
+  public void failed(Claim failed, RuntimeException reason) {
+    Step step = failed.current().step();
+    if (reason == TIMED_OUT) {
+      failNaming(failed, blockers -> Failures.timeout(step, blockers));
+    } else if (reason instanceof Claim.Blocked && plan.policy().skips()) {
+      giveBack();
+      continuation.skipped();
+    } else if (reason instanceof Claim.Blocked) {
+      failNaming(failed, blockers -> Failures.notAvailable(step, blockers));
+    } else if (!(reason instanceof Problem problem)) {
+      fail(reason);
+    } else if (problem.isMissingTable() && !retried) {
+      retried = true;
+      parts.schema().forget();
+      prepare();
+    } else {
+      fail(failed.explained != null ? failed.explained : problem.failing(step));
+    }
+  }
+
+  private void failNaming(Claim failed, Function<List<LockOwner>, RuntimeException> error) {
+    parts.reports().blockers(failed).map(error).subscribe(this::fail);
+  }
+
+  private void fail(RuntimeException error) {
+    giveBack();
+    continuation.failed(error);
+  }
+
+  private void giveBack() {
+    endWait();
+    if (local != null) {
+      parts.local().release(local);
+    }
+  }
+
+  /**
+   * Releases early. The server goes first, so that siblings cannot keep a lock among themselves.
+   */
+  Mono<Void> release() {
+    Mono<Void> released = Releases.early(tree, () -> claim);
+    if (local != null) {
+      parts.local().release(local);
+    }
+    return released;
+  }
+
+  /** Hears the local engine's answer. */
+  private final class AmongSiblings implements Continuation {
+    @Override
+    public List<OwnerHandle> waiting(Step step) {
+      return beginWait(
+          localOnly ? plan.subject() : new Step(step.target().inNamespace(""), step.mode()));
+    }
+
+    @Override
+    public void granted(long fencingToken, boolean fastPath) {
+      if (localOnly) {
+        endWait();
+        continuation.granted(0, false);
+      } else {
+        prepare();
+      }
+    }
+
+    @Override
+    public void skipped() {
+      continuation.skipped();
+    }
+
+    @Override
+    public void failed(RuntimeException error) {
+      endWait();
+      continuation.failed(error);
+    }
+  }
+}

@@ -1,0 +1,212 @@
+package dev.holdfast.reactive.postgres;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import dev.holdfast.internal.target.Mode;
+import dev.holdfast.internal.target.Text;
+import dev.holdfast.reactive.postgres.PostgresSettings.Values;
+import java.net.URLDecoder;
+import java.net.URLEncoder;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import reactor.core.publisher.Flux;
+import reactor.core.publisher.Mono;
+import reactor.util.retry.Retry;
+
+/**
+ * The library's schema: its format version, an empty table for each table that is locked, and the
+ * source of fencing tokens. Whatever is missing is created; of two instances that race, the loser
+ * looks again.
+ */
+final class Schema {
+  /** Covers this schema and {@link KeyMapping}. */
+  static final int FORMAT = 1;
+
+  /** More than a crash can take from the sequence, whose advances are not flushed to disk. */
+  private static final long TOKEN_LEAP = 1 << 24;
+
+  /** So that an instance that stalls while creating something holds nobody up for long. */
+  private static final String BRIEFLY = "SET LOCAL lock_timeout = 500; ";
+
+  private static final String CREATE =
+      """
+      CREATE TABLE %1$s.format (version int NOT NULL, token_base bigint NOT NULL);
+      INSERT INTO %1$s.format VALUES (%2$s, 0);
+      CREATE SEQUENCE %1$s.token""";
+
+  private static final Retry AFTER_A_RACE =
+      Retry.max(5)
+          .filter(
+              error ->
+                  Stream.of("23505", "42P06", "42P07", "42710", Problem.LOCK_NOT_AVAILABLE)
+                      .anyMatch(Problem.of(error)::is))
+          .onRetryExhaustedThrow((retry, signal) -> signal.failure());
+
+  /** A table on the server, with its name quoted for SQL. */
+  record Relation(long oid, String name) {
+    ServerLock in(Mode mode) {
+      return new ServerLock(new ServerLock.Tag(ServerLock.Form.TABLE, oid), mode, name);
+    }
+  }
+
+  private final String name;
+  private final String quoted;
+  private final Map<String, String> realTables;
+  private final String commentPrefix;
+  private final KeyMapping mapping;
+  private final Connector connector;
+  private final SideLink side;
+  private final Cache<String, Mono<Relation>> tables =
+      Caffeine.newBuilder().maximumSize(10_000).executor(Runnable::run).build();
+  private final Map<Long, String> realNames = new ConcurrentHashMap<>();
+  private volatile Mono<Void> ready;
+
+  Schema(Values values, String namespace, KeyMapping mapping, Connector connector, SideLink side) {
+    this.name = values.schema;
+    this.quoted = '"' + values.schema + '"';
+    this.realTables = values.tables;
+    this.commentPrefix = URLEncoder.encode(namespace, UTF_8) + "/";
+    this.mapping = mapping;
+    this.connector = connector;
+    this.side = side;
+    this.ready = prepare();
+  }
+
+  String name() {
+    return name;
+  }
+
+  /** Completes once the schema is there, in this release's format. */
+  Mono<Void> ready() {
+    return ready;
+  }
+
+  /** As {@link #ready}, and every real table is found too. */
+  Mono<Void> complete() {
+    return Mono.defer(
+        () -> ready.thenMany(Flux.fromIterable(realTables.keySet())).concatMap(this::table).then());
+  }
+
+  /** Something has been dropped. */
+  void forget() {
+    ready = prepare();
+    tables.invalidateAll();
+  }
+
+  private Mono<Void> prepare() {
+    Mono<List<Integer>> versions =
+        side.query(
+            "SELECT version FROM " + quoted + ".format",
+            row -> requireNonNull(row.get(0, Integer.class)));
+    Mono<Boolean> checked =
+        find("'" + quoted + ".format'")
+            .switchIfEmpty(create().then(Mono.empty()))
+            .retryWhen(AFTER_A_RACE)
+            .then(versions)
+            .map(this::accept);
+    return remembered(checked.delayUntil(ok -> connector.prepareSignals())).then();
+  }
+
+  /** {@code IF NOT EXISTS} would need the right to create even where the schema is there. */
+  private Mono<Void> create() {
+    return side.query("SELECT 1 FROM pg_namespace WHERE nspname = '" + name + "'", row -> true)
+        .map(found -> found.isEmpty() ? "CREATE SCHEMA " + quoted + "; " : "")
+        .flatMap(schema -> side.run(BRIEFLY + schema + CREATE.formatted(quoted, FORMAT)));
+  }
+
+  private boolean accept(List<Integer> versions) {
+    if (!versions.equals(List.of(FORMAT))) {
+      throw Problem.refusal(
+          ("schema %s has format %s and this release needs format [%s]; run a release that reads"
+                  + " it, or stop every instance and drop the schema")
+              .formatted(name, versions, FORMAT));
+    }
+    return true;
+  }
+
+  /** The table on the server that stands for this one. Expects {@link #ready}. */
+  Mono<Relation> table(String table) {
+    return tables.get(table, unused -> remembered(resolve(table)));
+  }
+
+  private Mono<Relation> resolve(String table) {
+    String real = realTables.get(table);
+    if (real != null) {
+      String hex = HexFormat.of().formatHex(real.getBytes(UTF_8));
+      String missing =
+          "table %s is mapped to %s, which does not exist; create it, or correct the mapping"
+              .formatted(Text.quote(table), Text.quote(real));
+      return find("convert_from(decode('" + hex + "', 'hex'), 'UTF8')")
+          .doOnNext(found -> realNames.put(found.oid(), table))
+          .switchIfEmpty(Mono.error(Problem.refusal(missing)));
+    }
+    String own = quoted + "." + mapping.tableName(table);
+    String create =
+        "CREATE TABLE %1$s (); COMMENT ON TABLE %1$s IS '%2$s'"
+            .formatted(own, commentPrefix + URLEncoder.encode(table, UTF_8));
+    Mono<Relation> found = find("'" + own + "'");
+    return found
+        .switchIfEmpty(side.run(BRIEFLY + create).then(found))
+        .retryWhen(AFTER_A_RACE)
+        .switchIfEmpty(Mono.error(Problem.refusal(own + " was dropped as it was created")));
+  }
+
+  /** Takes no lock on the table. */
+  private Mono<Relation> find(String nameExpression) {
+    return side.query(
+            "SELECT c.oid::bigint, quote_ident(nspname) || '.' || quote_ident(relname)"
+                + " FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace"
+                + " WHERE c.oid = to_regclass("
+                + nameExpression
+                + ")",
+            row ->
+                new Relation(
+                    requireNonNull(row.get(0, Long.class)),
+                    requireNonNull(row.get(1, String.class))))
+        .flatMap(rows -> Mono.justOrEmpty(rows.stream().findFirst()));
+  }
+
+  /** Keeps a value, and not an error. */
+  private static <T> Mono<T> remembered(Mono<T> source) {
+    return source.cacheInvalidateIf(value -> false);
+  }
+
+  /** The OIDs of the real tables that have been looked up. */
+  List<Long> realOids() {
+    return List.copyOf(realNames.keySet());
+  }
+
+  /** The name by which this namespace locks a table on the server, or null if it does not. */
+  @Nullable String nameOf(long oid, @Nullable String comment) {
+    if (realNames.containsKey(oid) || comment == null || !comment.startsWith(commentPrefix)) {
+      return realNames.get(oid);
+    }
+    return URLDecoder.decode(comment.substring(commentPrefix.length()), UTF_8);
+  }
+
+  /** The statement that draws a token. It must begin after the locks are held. */
+  String drawToken() {
+    return "SELECT token_base + nextval('" + quoted + ".token') FROM " + quoted + ".format";
+  }
+
+  /**
+   * Lifts all later tokens above any that a crash could make the sequence repeat. A crash ends
+   * every link, so it is enough that each link has this done before it draws its first token. The
+   * clock covers a restored backup.
+   */
+  Mono<Void> raiseTokens() {
+    return side.run(
+            BRIEFLY
+                + "UPDATE %s.format SET token_base = greatest(token_base + %s,"
+                    .formatted(quoted, TOKEN_LEAP)
+                + " (extract(epoch FROM clock_timestamp()) * 1e6)::bigint)")
+        .retryWhen(AFTER_A_RACE);
+  }
+}

@@ -1,0 +1,431 @@
+package dev.holdfast.reactive.postgres;
+
+import dev.holdfast.reactive.internal.LossListener;
+import dev.holdfast.reactive.postgres.Claim.Phase;
+import dev.holdfast.reactive.postgres.Link.Reply;
+import dev.holdfast.reactive.postgres.LinkPool.Loan;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import reactor.core.publisher.Operators;
+import reactor.util.context.Context;
+
+/**
+ * An outermost owner with everything inside it. To the server it is one session, so an inner scope
+ * never conflicts with an outer one, and every cycle between trees is a cycle that the server sees.
+ * It has a link only while it holds or wants something.
+ *
+ * <p>Every change goes through {@link #act}, which then decides what the link does next: releases
+ * first, then tries, then one wait. Calls out are made after the monitor is let go.
+ */
+final class Tree {
+  private static final AtomicLong COUNT = new AtomicLong();
+
+  final Owner root;
+  final Claims claims = new Claims();
+  final TransactionIds transactionIds = new TransactionIds();
+
+  /** Its namespace in the local engine, where no tree meets another. */
+  final String namespace = Long.toString(COUNT.incrementAndGet());
+
+  private final Parts parts;
+  private final LossListener listener;
+
+  private @Nullable Loan loan;
+  private boolean askedForLink;
+  private Holdings holdings = new Holdings();
+  private @Nullable Problem lost;
+
+  /** Claims to try. */
+  private final Set<Claim> ready = new LinkedHashSet<>(2);
+
+  /** Claims to wait for. */
+  private final Set<Claim> parked = new LinkedHashSet<>(2);
+
+  /** Those to tell once the surplus has been released. */
+  private List<Consumer<@Nullable Problem>> settling = new ArrayList<>(0);
+
+  // The message that is under way: for a claim, or a release.
+  private @Nullable Claim current;
+  private @Nullable List<Consumer<@Nullable Problem>> releasing;
+
+  /** Set while {@link #current} waits and has not been interrupted. */
+  private Link.@Nullable Exchange<Number> wait;
+
+  private final Turns turns;
+  private @Nullable Deque<Runnable> calls;
+
+  Tree(Owner root, Parts parts, LossListener listener) {
+    this.root = root;
+    this.parts = parts;
+    this.listener = listener;
+    this.turns = new Turns(parts.setup(), parts.values().lease.toNanos());
+  }
+
+  /** Makes a change under the monitor. The methods that expect the monitor may be used in it. */
+  void act(Runnable change) {
+    Deque<Runnable> due;
+    synchronized (this) {
+      checkLink();
+      change.run();
+      checkLink();
+      advance();
+      due = calls;
+      calls = null;
+    }
+    while (due != null && !due.isEmpty()) {
+      try {
+        due.remove().run();
+      } catch (Throwable error) { // The calls after it hand over locks, and must still be made.
+        Operators.onErrorDropped(error, Context.empty());
+      }
+    }
+  }
+
+  /** Looks at the link and the clock. */
+  void check() {
+    act(() -> {});
+  }
+
+  /** Expects the monitor. */
+  void later(Runnable call) {
+    calls().addLast(call);
+  }
+
+  /** For the link's own business, which users' work must not hold up. */
+  private void first(Runnable call) {
+    calls().addFirst(call);
+  }
+
+  private Deque<Runnable> calls() {
+    if (calls == null) {
+      calls = new ArrayDeque<>(4);
+    }
+    return calls;
+  }
+
+  /** Expects the monitor. */
+  Holdings holdings() {
+    return holdings;
+  }
+
+  /** Expects the monitor. */
+  @Nullable Problem lost() {
+    return lost;
+  }
+
+  /** Expects the monitor. */
+  void submit(Claim claim) {
+    RuntimeException refusal = lost != null ? lost : claims.refusal(claim);
+    if (refusal != null) {
+      claim.stop(refusal);
+    }
+    claims.add(claim);
+    place(claim);
+  }
+
+  /** Fails a claim if it is pending, unless the grant comes first. Expects the monitor. */
+  void stop(Claim claim, RuntimeException reason) {
+    claim.stop(reason);
+    if (ready.remove(claim) || parked.remove(claim)) {
+      place(claim);
+    }
+  }
+
+  /** Gives up a claim in any phase. Expects the monitor. */
+  void drop(Claim claim) {
+    if (claim.phase == Phase.GRANTED) {
+      claims.remove(claim);
+    } else if (claim.phase == Phase.PENDING) {
+      claim.unwanted = true;
+      stop(claim, new IllegalStateException("its owner has ended"));
+    }
+  }
+
+  /** Whether the server holds nothing that has been given up. Expects the monitor. */
+  boolean isSettled() {
+    return releasing == null && !holdings.hasSurplus();
+  }
+
+  /** Calls back once {@link #isSettled}, or the link has failed. Expects the monitor. */
+  void whenSettled(Consumer<@Nullable Problem> callback) {
+    settling.add(callback);
+  }
+
+  void receive(Loan lent) {
+    act(
+        () -> {
+          askedForLink = false;
+          loan = lent;
+          lent.link().lend(this);
+        });
+  }
+
+  /** There is no link to be had. */
+  void refuse(Problem problem) {
+    act(
+        () -> {
+          askedForLink = false;
+          claims.pending().forEach(claim -> stop(claim, problem));
+        });
+  }
+
+  /** Decides the fate of a pending claim that is in no queue and no message. */
+  private void place(Claim claim) {
+    if (claim.stopped == null) {
+      claim.shareFrom(holdings);
+    }
+    RuntimeException reason = claim.stopped;
+    if (reason != null) {
+      claims.remove(claim);
+      whenSettled(problem -> claim.listener.failed(claim, reason));
+    } else if (claim.hasAll() && !claim.policy.fenced()) {
+      grant(claim, 0);
+    } else if (!claim.blocked && !isAwaited(claim)) {
+      ready.add(claim);
+    } else if (!claim.policy.mayWait()) {
+      claim.stop(new Claim.Blocked());
+      place(claim);
+    } else if (!claim.waiting) {
+      if (parked.isEmpty() && wait == null) {
+        turns.reset();
+      }
+      announce(claim);
+    } else {
+      claim.blocked = true;
+      parked.add(claim);
+    }
+  }
+
+  /** Whether the link is waiting for just what the claim needs, so that a try would be in vain. */
+  private boolean isAwaited(Claim claim) {
+    return wait != null
+        && current != null
+        && !claim.hasAll()
+        && current.current().lock().equals(claim.current().lock());
+  }
+
+  private void announce(Claim claim) {
+    claim.waiting = true;
+    aside(claim, () -> claim.listener.waits(claim));
+  }
+
+  /** Holds a claim's outcome back until a call out has returned. */
+  private void aside(Claim claim, Runnable call) {
+    later(call);
+    later(() -> act(() -> place(claim)));
+  }
+
+  private void grant(Claim claim, long token) {
+    claims.grant(claim);
+    later(() -> claim.listener.granted(claim, token));
+  }
+
+  private void advance() {
+    if (loan == null) {
+      askForLink();
+    } else if (current != null) {
+      interruptIfDue(current);
+    } else if (releasing == null) {
+      use(loan);
+    }
+    if (!settling.isEmpty() && isSettled()) {
+      tell(takeSettling(), null);
+    }
+  }
+
+  private void askForLink() {
+    LinkPool pool = parts.pool();
+    if (!claims.anyPending()) {
+      askedForLink = askedForLink && !pool.leave(this);
+    } else if (!askedForLink && ready.isEmpty()) {
+      return; // Its claims are set aside, and will be back.
+    } else if (!askedForLink && pool.enter(this)) {
+      askedForLink = true;
+      first(() -> pool.fetch(this));
+    } else {
+      askedForLink = true;
+      for (Claim claim : pool.isQueued(this) ? List.copyOf(ready) : List.<Claim>of()) {
+        if (!claim.waiting && claim.policy.mayWait()) {
+          ready.remove(claim);
+          announce(claim);
+        }
+      }
+    }
+  }
+
+  private void interruptIfDue(Claim waiter) {
+    Link.Exchange<Number> exchange = wait;
+    boolean otherWork = !ready.isEmpty() || holdings.hasSurplus();
+    if (exchange != null
+        && (waiter.stopped != null
+            || turns.mustYield(otherWork, !parked.isEmpty(), claims.anyHeld()))) {
+      wait = null;
+      waiter.interrupted = true;
+      first(exchange::interrupt);
+    }
+  }
+
+  private void use(Loan lent) {
+    while (current == null && !holdings.hasSurplus() && !(ready.isEmpty() && parked.isEmpty())) {
+      boolean waitFirst = ready.isEmpty() || (!parked.isEmpty() && turns.isCheckOverdue());
+      Set<Claim> queue = waitFirst ? parked : ready;
+      Claim claim = queue.iterator().next();
+      queue.remove(claim);
+      if (!claim.hasAll() && holdings.holds(claim.current().lock())) {
+        place(claim);
+      } else {
+        attempt(lent.link(), claim);
+      }
+    }
+    if (holdings.hasSurplus()) {
+      release(lent.link());
+    } else if (claims.isEmpty()) {
+      loan = null;
+      lent.link().lend(null);
+      first(() -> parts.pool().giveBack(lent));
+    }
+  }
+
+  private void release(Link link) {
+    List<Consumer<@Nullable Problem>> listeners = takeSettling();
+    releasing = listeners;
+    String sql = holdings.release();
+    Consumer<Reply<Boolean>> released =
+        reply -> {
+          if (reply.problem() != null) {
+            link.fail(Problem.outage("a release failed; " + reply.problem().reason(), null));
+          }
+          onLink(
+              link,
+              () -> {
+                releasing = null;
+                tell(listeners, null);
+              });
+        };
+    first(() -> link.send(sql, row -> true, released));
+  }
+
+  private void attempt(Link link, Claim claim) {
+    current = claim;
+    if (claim.policy.fenced() && !link.mayDrawTokens) {
+      first(
+          () ->
+              parts
+                  .schema()
+                  .raiseTokens()
+                  .subscribe(
+                      null,
+                      error -> onLink(link, () -> raised(link, claim, Problem.of(error))),
+                      () -> onLink(link, () -> raised(link, claim, null))));
+      return;
+    }
+    List<Claim.Need> run = claim.run(holdings);
+    boolean draws = claim.policy.fenced() && claim.next + run.size() == claim.needs.size();
+    Holdings.Attempt attempt =
+        holdings.new Attempt(run, claim.blocked, draws ? parts.schema().drawToken() : null);
+    Link.Exchange<Number> exchange =
+        link.exchange(
+            attempt.sql(),
+            claim.blocked,
+            row -> (Number) Objects.requireNonNull(row.get(0)),
+            reply -> onLink(link, () -> answered(claim, attempt, reply)));
+    if (claim.blocked) {
+      wait = exchange;
+      turns.begin();
+    }
+    first(exchange::send);
+  }
+
+  /** An answer counts only while its link is still this tree's. */
+  private void onLink(Link link, Runnable change) {
+    act(
+        () -> {
+          if (loan != null && loan.link() == link) {
+            change.run();
+          }
+        });
+  }
+
+  private void raised(Link link, Claim claim, @Nullable Problem problem) {
+    current = null;
+    link.mayDrawTokens = problem == null;
+    if (problem != null) {
+      claim.stop(problem);
+    }
+    place(claim);
+  }
+
+  private void answered(Claim claim, Holdings.Attempt attempt, Reply<Number> reply) {
+    if (claim.blocked) {
+      turns.end();
+    }
+    boolean interrupted = claim.interrupted;
+    claim.interrupted = false;
+    current = null;
+    wait = null;
+    int taken = attempt.record(reply);
+    claim.next += taken;
+    claim.blocked = taken < attempt.size();
+    Problem problem = reply.problem();
+    if (problem == null && claim.hasAll() && !claim.unwanted) {
+      List<Number> rows = reply.rows();
+      grant(claim, claim.policy.fenced() ? rows.get(rows.size() - 1).longValue() : 0);
+    } else if (problem != null && problem.is(Problem.DEADLOCK)) {
+      // The cycle is put into words before anything is given back, while it still stands.
+      aside(claim, () -> claim.explained = parts.reports().deadlock(claim, problem));
+      claim.stop(problem);
+    } else {
+      if (problem != null
+          && !problem.is(Problem.LOCK_NOT_AVAILABLE)
+          && !(interrupted && problem.is(Problem.CANCELLED))) {
+        claim.stop(problem);
+      }
+      place(claim);
+    }
+  }
+
+  /** Holders are stopped first; only then does closing the link free their locks. */
+  private void checkLink() {
+    Loan failed = loan;
+    Problem problem = failed == null ? null : failed.link().problem();
+    if (failed == null || problem == null) {
+      return;
+    }
+    if (claims.anyHeld()) {
+      lost = problem;
+      later(() -> listener.lost(problem.reason(), problem.getCause()));
+    }
+    later(() -> parts.pool().giveBack(failed));
+    failed.link().lend(null);
+    loan = null;
+    holdings = new Holdings();
+    wait = null;
+    tell(releasing == null ? List.of() : releasing, problem);
+    tell(takeSettling(), problem);
+    releasing = null;
+    claims.pending().forEach(claim -> stop(claim, problem));
+    Claim inFlight = current;
+    current = null;
+    if (inFlight != null) {
+      place(inFlight);
+    }
+  }
+
+  private List<Consumer<@Nullable Problem>> takeSettling() {
+    List<Consumer<@Nullable Problem>> taken = settling;
+    settling = new ArrayList<>(0);
+    return taken;
+  }
+
+  private void tell(List<Consumer<@Nullable Problem>> listeners, @Nullable Problem problem) {
+    listeners.forEach(callback -> later(() -> callback.accept(problem)));
+  }
+}

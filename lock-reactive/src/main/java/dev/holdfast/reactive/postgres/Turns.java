@@ -1,0 +1,66 @@
+package dev.holdfast.reactive.postgres;
+
+/**
+ * When a tree's wait on the server must make way. A connection runs one statement at a time, so a
+ * wait is interrupted for the tree's other work, and several waits take turns. Guarded by the tree.
+ */
+final class Turns {
+  private final SessionSetup setup;
+
+  /**
+   * Only an answer shows that a connection still gets through, so a wait above other locks is
+   * renewed well before TCP on the server would give up on it.
+   */
+  private final long longestNanos;
+
+  /** When the server last had the time to check one of the tree's waits for deadlock. */
+  private long checkedAt;
+
+  private long beganAt;
+  private long turnNanos;
+  private boolean shielded;
+
+  Turns(SessionSetup setup, long leaseNanos) {
+    this.setup = setup;
+    this.longestNanos = leaseNanos * SessionSetup.LEASES_TO_VANISH / 2;
+  }
+
+  private long checkNanos() {
+    return setup.deadlockTimeoutNanos() / 4 * 5;
+  }
+
+  /** The tree had no wait, and now has one. */
+  void reset() {
+    checkedAt = System.nanoTime();
+    turnNanos = checkNanos();
+  }
+
+  /** Whether interruptions have kept the waits from the deadlock check for too long. */
+  boolean isCheckOverdue() {
+    return System.nanoTime() - checkedAt > 4 * checkNanos();
+  }
+
+  void begin() {
+    shielded = isCheckOverdue();
+    beganAt = System.nanoTime();
+  }
+
+  /** Turns get longer, so that in the end one outlasts any queue. */
+  void end() {
+    long now = System.nanoTime();
+    if (now - beganAt >= checkNanos()) {
+      checkedAt = now;
+    }
+    if (now - beganAt >= turnNanos) {
+      turnNanos = Math.min(2 * turnNanos, longestNanos);
+    }
+  }
+
+  boolean mustYield(boolean otherWork, boolean otherWaits, boolean holds) {
+    long lasted = System.nanoTime() - beganAt;
+    if (shielded && lasted < Math.min(checkNanos(), longestNanos)) {
+      return false;
+    }
+    return otherWork || (otherWaits && lasted >= turnNanos) || (holds && lasted >= longestNanos);
+  }
+}
