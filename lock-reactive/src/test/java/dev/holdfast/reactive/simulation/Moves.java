@@ -1,0 +1,259 @@
+package dev.holdfast.reactive.simulation;
+
+import dev.holdfast.reactive.simulation.Actor.Kind;
+import dev.holdfast.reactive.simulation.Ask.Awaited;
+import dev.holdfast.reactive.simulation.Player.Mark;
+import dev.holdfast.reactive.simulation.Player.Place;
+import dev.holdfast.reactive.simulation.Player.Run;
+import dev.holdfast.reactive.simulation.Requests.Request;
+import java.util.ArrayList;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.List;
+import java.util.function.Predicate;
+import java.util.function.Supplier;
+
+/** Chooses what happens next. Each method offers one move, or null if it has none now. */
+final class Moves {
+  /** The words are made only for the story of a failure. */
+  record Move(Supplier<String> words, Runnable action, boolean isTimer) {
+    Move(Supplier<String> words, Runnable action) {
+      this(words, action, false);
+    }
+  }
+
+  private final List<Supplier<Move>> weighted = new ArrayList<>();
+  private final List<Request> sessionRequests = new ArrayList<>();
+  private final Player player;
+  private final Ledger ledger;
+  private final Clock clock;
+  private final Mix mix;
+  private final Requests requests;
+
+  Moves(Player player, Ledger ledger, Clock clock, Mix mix) {
+    this.player = player;
+    this.ledger = ledger;
+    this.clock = clock;
+    this.mix = mix;
+    this.requests = new Requests(mix);
+    int sessions = mix.rarely(6);
+    offer(this::withLock, mix.between(1, 20));
+    offer(this::transaction, mix.between(0, 8));
+    offer(() -> lock(player.transactions.keySet()), mix.between(0, 40));
+    offer(this::openSession, (sessions + 1) / 2);
+    offer(this::begin, sessions);
+    offer(() -> lock(player.sessions.keySet()), 2 * sessions);
+    offer(this::unlock, sessions);
+    offer(this::lend, mix.rarely(3));
+    offer(this::awaitEnd, mix.rarely(3));
+    offer(this::awaitHolders, mix.rarely(3));
+    offer(this::savepoint, mix.rarely(6));
+    offer(this::release, mix.rarely(6));
+    offer(this::cancel, mix.rarely(6));
+    offer(() -> finish(actor -> true), mix.between(0, 8));
+    offer(() -> end(actor -> true), mix.rarely(3));
+    offer(this::timer, mix.between(0, 8));
+  }
+
+  private void offer(Supplier<Move> move, int weight) {
+    weighted.addAll(Collections.nCopies(weight, move));
+  }
+
+  Move any() {
+    Move move = null;
+    while (move == null) {
+      move = mix.pick(weighted).get();
+    }
+    return move;
+  }
+
+  /** What would happen by itself: time passes, and whoever does not wait comes to an end. */
+  Move withoutFaults() {
+    List<Ask> pending = ledger.asks.stream().filter(Ask::isPending).toList();
+    Predicate<Actor> running = actor -> pending.stream().noneMatch(ask -> ask.blocks(actor.self));
+    Move move = mix.percent(50) ? timer() : null;
+    move = move != null ? move : finish(running);
+    move = move != null ? move : end(running);
+    return move != null ? move : timer();
+  }
+
+  private Move timer() {
+    return clock.hasTimers() ? new Move(() -> "next timer", clock::runNextTimer, true) : null;
+  }
+
+  /** Leaves out the work that has outlived a transaction opened by hand: it is simply refused. */
+  private Place place(Predicate<Place> wanted) {
+    Place place = mix.percent(mix.nested) ? pick(player.places, wanted) : null;
+    boolean usable =
+        place != null
+            && (place.around() == null || place.around().kind != Kind.SESSION)
+            && (!place.innermost().ended || (place.around() != null && mix.percent(30)));
+    return usable ? place : Place.NOWHERE;
+  }
+
+  private Place place() {
+    return place(place -> !place.innermost().released);
+  }
+
+  private Move withLock() {
+    Place place = place();
+    Request request = requests.any();
+    return new Move(
+        () -> "withLock " + request.terms() + in(place), () -> player.withLock(place, request));
+  }
+
+  private Move transaction() {
+    Place place = place();
+    return new Move(() -> "transaction" + in(place), () -> player.transaction(place));
+  }
+
+  private Move lock(Collection<Actor> keepers) {
+    Actor keeper = open(keepers);
+    if (keeper == null) {
+      return null;
+    }
+    Place place = mix.percent(10) ? place() : place(one -> keeper.encloses(one.innermost()));
+    Request request = requests.any();
+    Actor owner = Player.requester(place, keeper).self;
+    for (Ask ask : ledger.asks) {
+      // A snapshot could not tell two waits apart that one owner began in the same step.
+      if (ask.isPending()
+          && ask.owner() == owner
+          && !Collections.disjoint(ask.toCome(), request.terms().locks())) {
+        return null;
+      }
+    }
+    if (keeper.kind == Kind.SESSION) {
+      sessionRequests.add(request);
+    }
+    return new Move(
+        () -> keeper + " locks " + request.terms() + in(place),
+        () -> player.lock(place, keeper, request));
+  }
+
+  private Move openSession() {
+    return new Move(() -> "open a session", player::openSession);
+  }
+
+  private Move begin() {
+    Actor session = open(player.sessions.keySet());
+    return session == null || ledger.actors.stream().anyMatch(a -> a.parent == session && !a.ended)
+        ? null
+        : new Move(() -> session + " begins", () -> player.begin(session));
+  }
+
+  private Move unlock() {
+    Actor session = open(player.sessions.keySet());
+    Request request = mix.pick(sessionRequests);
+    return session == null || request == null
+        ? null
+        : new Move(
+            () -> session + " unlocks " + request.terms(), () -> player.unlock(session, request));
+  }
+
+  private Move lend() {
+    Actor transaction = open(player.transactions.keySet());
+    Place place = place();
+    return transaction == null
+        ? null
+        : new Move(() -> transaction + " runs" + in(place), () -> player.lend(place, transaction));
+  }
+
+  private Move awaitEnd() {
+    Actor transaction = open(player.transactions.keySet());
+    Place place = place();
+    long timeout = requests.timeout();
+    return transaction == null || transaction.lastHeirAgainst(null).self.encloses(place.around())
+        ? null
+        : new Move(
+            () -> "await the end of " + transaction + " for " + timeout + in(place),
+            () -> player.awaitEnd(place, transaction, timeout));
+  }
+
+  private Move awaitHolders() {
+    Place place = place();
+    Request request = requests.onTable();
+    Actor around = place.around();
+    List<Awaited> holders = new ArrayList<>();
+    for (Ask ask : ledger.asks) {
+      for (Lock held : Ledger.heldBy(ask)) {
+        Ledger.Custody custody = Ledger.custody(ask);
+        if (request.terms().locks().stream().anyMatch(held::conflictsWith)
+            && !custody.holder().encloses(around)) {
+          Actor actor = custody.keeper().encloses(around) ? custody.holder() : custody.keeper();
+          holders.add(new Awaited(actor.lastHeirAgainst(around), ask));
+        }
+      }
+    }
+    return holders.stream().anyMatch(holder -> holder.actor().self.encloses(around))
+        ? null
+        : new Move(
+            () -> "await the holders against " + request.terms().locks() + in(place),
+            () -> player.awaitHolders(place, request, holders));
+  }
+
+  private Move savepoint() {
+    Mark mark = pick(player.marks, one -> !one.transaction().ended);
+    if (mark != null && mix.percent(60)) {
+      boolean rollBack = mix.percent(80);
+      return new Move(
+          () ->
+              (rollBack ? "roll back to " : "release ")
+                  + "the savepoint of "
+                  + mark.transaction()
+                  + " before #"
+                  + mark.asksBefore(),
+          () -> player.leave(mark, rollBack));
+    }
+    Actor transaction = open(player.transactions.keySet());
+    return transaction == null
+        ? null
+        : new Move(() -> "savepoint in " + transaction, () -> player.savepoint(transaction));
+  }
+
+  /** Also of grants that are over, which must do nothing. */
+  private Move release() {
+    Ask ask = pick(player.grants.keySet(), one -> player.grants.get(one) != null);
+    return ask == null ? null : new Move(() -> "release " + ask, () -> player.release(ask));
+  }
+
+  private Move cancel() {
+    Run run = pick(player.runs, one -> !one.cancelled && !one.heardEnd);
+    return run == null
+        ? null
+        : new Move(
+            () -> "cancel " + (run.ask != null ? run.ask : run.actor), () -> player.cancel(run));
+  }
+
+  private Move finish(Predicate<Actor> allowed) {
+    Run run = pick(player.runs, one -> one.work != null && allowed.test(one.actor));
+    boolean succeed = mix.percent(75);
+    return run == null
+        ? null
+        : new Move(
+            () -> run.actor + (succeed ? " succeeds" : " fails"),
+            () -> player.finish(run, succeed));
+  }
+
+  private Move end(Predicate<Actor> allowed) {
+    Actor actor = pick(ledger.actors, a -> a.kind != Kind.SCOPE && !a.ended && allowed.test(a));
+    boolean commit = mix.percent(60);
+    return actor == null
+        ? null
+        : new Move(() -> (commit ? "commit " : "end ") + actor, () -> player.end(actor, commit));
+  }
+
+  private Actor open(Collection<Actor> actors) {
+    return pick(actors, actor -> !actor.ended);
+  }
+
+  private <T> T pick(Collection<T> all, Predicate<T> wanted) {
+    List<T> choices = new ArrayList<>(all);
+    choices.removeIf(wanted.negate());
+    return mix.pick(choices);
+  }
+
+  private static String in(Place place) {
+    return place.innermost() == null ? "" : " in " + place.innermost() + " " + place.outside();
+  }
+}

@@ -1,0 +1,194 @@
+package dev.holdfast.reactive.simulation;
+
+import static dev.holdfast.reactive.simulation.Judge.check;
+
+import dev.holdfast.DeadlockException;
+import dev.holdfast.LockKind;
+import dev.holdfast.LockLimitException;
+import dev.holdfast.LockNotAvailableException;
+import dev.holdfast.LockTimeoutException;
+import dev.holdfast.reactive.simulation.Actor.Kind;
+import dev.holdfast.reactive.simulation.Ask.Awaited;
+import dev.holdfast.reactive.simulation.Ask.Outcome;
+import dev.holdfast.reactive.simulation.Ask.Patience;
+import dev.holdfast.reactive.simulation.World.Hold;
+import dev.holdfast.reactive.simulation.World.Wait;
+import java.util.ArrayList;
+import java.util.List;
+
+/** Checks that everything a subscriber heard in one step had its reason. */
+final class Outcomes {
+  private final Ledger ledger;
+  private final Clock clock;
+  private final Mix mix;
+  private final Coverage coverage;
+
+  Outcomes(Ledger ledger, Clock clock, Mix mix, Coverage coverage) {
+    this.ledger = ledger;
+    this.clock = clock;
+    this.mix = mix;
+    this.coverage = coverage;
+  }
+
+  void judge(Change change, Sighting before) {
+    if (change.made() != null && !change.made().locks.isEmpty()) {
+      firstAnswer(change.made(), change);
+    }
+    List<Ask> victims = new ArrayList<>();
+    for (Ask ask : ledger.answered) {
+      if (ask.error instanceof DeadlockException) {
+        deadlock(ask, change, victims);
+        victims.add(ask);
+      } else if (ask.error instanceof LockLimitException refusal) {
+        limit(ask, refusal.setting(), change, before);
+      } else if (ask.error != null) {
+        otherFailure(ask);
+      } else if (ask.outcome == Outcome.SKIPPED) {
+        check(ask.terms.patience() == Patience.SKIP, () -> ask + " was skipped");
+        coverage.reached(Branch.SKIPPED);
+      } else if (ask.outcome == Outcome.GRANTED) {
+        ask.awaited.forEach(awaited -> hasFinished(awaited, ask));
+      }
+    }
+  }
+
+  /** Rules 1 to 3 say just what becomes of a new request. */
+  private void firstAnswer(Ask ask, Change change) {
+    Actor owner = ask.owner();
+    if (change.before().waits().stream().anyMatch(wait -> owner.encloses(wait.owner()))) {
+      coverage.reachedIf(ask.isPending(), Branch.SEVERAL_WAITS_OF_ONE_OWNER);
+      if (ask.locks.size() > 1) {
+        return; // Its first lock can grant the owner's waiters before it comes to the second.
+      }
+    }
+    if (ask.error instanceof LockLimitException || ask.error instanceof IllegalStateException) {
+      return;
+    }
+    World world = change.before().copy();
+    for (Lock lock : ask.locks) {
+      int place = world.placeOf(owner, lock);
+      if (!world.grants(owner, lock, place)) {
+        coverage.reachedIf(place < world.waits().size(), Branch.PLACE_AHEAD);
+        world.waits().add(place, new Wait(ask, lock, null));
+        blocked(ask, lock.thing(), world, change.after());
+        return;
+      }
+      world.holds().add(new Hold(owner, lock));
+    }
+    check(ask.outcome == Outcome.GRANTED, () -> ask + " should have been granted at once");
+  }
+
+  private void blocked(Ask ask, Thing thing, World ifParked, World after) {
+    if (ask.terms.patience() == Patience.SKIP) {
+      check(ask.outcome == Outcome.SKIPPED, () -> ask + " should have been skipped");
+    } else if (ask.terms.patience() == Patience.NO_WAIT) {
+      check(ask.error instanceof LockNotAvailableException, () -> ask + " should have failed");
+    } else if (ask.error instanceof DeadlockException) {
+      check(ifParked.isOnCycle(ask), () -> "false deadlock: " + ask);
+    } else {
+      coverage.reached(Branch.WAIT);
+      check(
+          queue(ifParked, thing).equals(queue(after, thing)),
+          () -> "the queue should be " + queue(ifParked, thing));
+    }
+  }
+
+  private static List<Wait> queue(World world, Thing thing) {
+    return world.waits().stream().filter(wait -> wait.isFor(thing)).toList();
+  }
+
+  /** A victim lies on a cycle that the victims before it have left. */
+  private void deadlock(Ask ask, Change change, List<Ask> victims) {
+    // The first that a timer answers is answered before anything has changed.
+    boolean exact = change.byTimer() && ledger.answered.get(0) == ask && !hasMovedOn(ask, change);
+    World world = exact ? change.before() : change.atMost();
+    if (!exact) {
+      world.waits().removeIf(wait -> victims.contains(wait.ask()));
+    }
+    check(world.isOnCycle(ask), () -> "false deadlock: " + ask + ": " + ask.error.getMessage());
+    check(
+        ask.locks.size() > 1 || ask == change.made() || change.byTimer(),
+        () -> ask + " was failed without a check");
+    coverage.reached(
+        exact
+            ? Branch.DEADLOCK
+            : ask == change.made() ? Branch.DEADLOCK_AT_ONCE : Branch.DEADLOCK_AFTER_OTHER_CHANGES);
+    coverage.reachedIf(ask.locks.isEmpty(), Branch.DEADLOCK_ON_AWAIT);
+    coverage.reachedIf(
+        ((DeadlockException) ask.error).mode().equals("TAKE"), Branch.DEADLOCK_ON_QUOTA);
+  }
+
+  /** Whether it may have been granted one lock in the step, and failed at a later one. */
+  private static boolean hasMovedOn(Ask ask, Change change) {
+    return !ask.toCome().isEmpty() && !change.before().isOnCycle(ask);
+  }
+
+  private void limit(Ask ask, String setting, Change change, Sighting before) {
+    switch (setting) {
+      case "maxNestingDepth" -> {
+        check(ask.requester.depth() > mix.maxNestingDepth, () -> ask + " is not too deep");
+        coverage.reached(Branch.MAX_NESTING_DEPTH);
+      }
+      case "maxWaiters" -> {
+        int others = change.before().waits().size() - (change.made() == null ? 1 : 0);
+        check(others >= mix.maxWaiters, () -> ask + " was refused below maxWaiters");
+        coverage.reached(Branch.MAX_WAITERS);
+      }
+      case "maxRowLocks" -> {
+        check(entries(change, true) > mix.maxRowLocks, () -> ask + " was refused below the limit");
+        coverage.reached(Branch.MAX_ROW_LOCKS);
+      }
+      default -> {
+        long ends = ledger.asks.stream().mapToLong(one -> 2L * one.awaited.size()).sum() + 1;
+        long most = entries(change, false) + (ask.locks.isEmpty() || ends > 1 ? ends : 0);
+        check(most + before.endRows > mix.maxLocks, () -> ask + " was refused below " + setting);
+        coverage.reached(Branch.MAX_LOCKS);
+        int shared = before.counts.size() - before.onFastPath.size();
+        coverage.reachedIf(
+            ask == change.made()
+                && ask.locks.size() == 1
+                && ask.locks.get(0).thing().kind == LockKind.TABLE
+                && shared + change.before().waits().size() + before.endRows < mix.maxLocks,
+            Branch.MAX_LOCKS_IN_TRANSFER);
+      }
+    }
+  }
+
+  /** At least as many as there can have been at once, with the one that was refused. */
+  private static long entries(Change change, boolean rows) {
+    World atMost = change.atMost();
+    List<Lock> all = new ArrayList<>();
+    atMost.holds().forEach(hold -> all.add(hold.lock()));
+    change.before().waits().forEach(wait -> all.add(wait.lock()));
+    return all.stream()
+        .filter(lock -> rows == (lock != null && lock.thing().kind == LockKind.ROW))
+        .count();
+  }
+
+  private void otherFailure(Ask ask) {
+    if (ask.error instanceof LockTimeoutException) {
+      long timeout = ask.terms.timeout();
+      check(timeout > 0 && clock.millis() >= ask.madeAt + timeout, () -> ask + " timed out early");
+      coverage.reached(Branch.TIMEOUT);
+    } else if (ask.error instanceof LockNotAvailableException) {
+      check(ask.terms.patience() == Patience.NO_WAIT, () -> ask + " should have waited");
+      coverage.reached(Branch.NOT_AVAILABLE);
+    } else {
+      Actor covering = ask.coveredBy();
+      boolean ended = ask.rolledBack || (covering != null && covering.isInAnEndedOwner());
+      if (!ended || !(ask.error instanceof IllegalStateException)) {
+        throw new AssertionError(ask + " failed for no reason", ask.error);
+      }
+      coverage.reached(Branch.FAILED_BY_END);
+    }
+  }
+
+  /** A session may have been without table locks for a moment, once the awaited one is gone. */
+  private void hasFinished(Awaited awaited, Ask ask) {
+    check(
+        awaited.actor().released
+            || (awaited.actor().kind == Kind.SESSION && Ledger.heldBy(awaited.through()).isEmpty()),
+        () -> ask + " did not wait for " + awaited.actor());
+    coverage.reached(Branch.AWAIT_ENDED);
+  }
+}

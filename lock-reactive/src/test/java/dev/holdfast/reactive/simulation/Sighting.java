@@ -1,0 +1,104 @@
+package dev.holdfast.reactive.simulation;
+
+import dev.holdfast.LockKind;
+import dev.holdfast.LockStatus;
+import dev.holdfast.reactive.simulation.World.Hold;
+import dev.holdfast.reactive.simulation.World.Wait;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * A snapshot in the model's terms. The model takes from it only the order of the queues and how far
+ * each parked request has come; the holds are there to be compared with the ledger's.
+ */
+final class Sighting {
+  /** The counts, or for a quota the units, by the hold of one unit. */
+  final Map<Hold, Long> counts = new HashMap<>();
+
+  final List<Hold> onFastPath = new ArrayList<>();
+  final List<Wait> waits = new ArrayList<>();
+
+  /** The rows that stand for the ends of owners. */
+  int endRows;
+
+  private final Ledger ledger;
+
+  Sighting(List<LockStatus> rows, Ledger ledger) {
+    this.ledger = ledger;
+    for (LockStatus row : rows) {
+      endRows += row.kind() == LockKind.TRANSACTION ? 1 : 0;
+      if (!row.granted()) {
+        waits.add(row.kind() == LockKind.TRANSACTION ? waitForEnd(row) : waitForLock(row));
+      } else if (row.kind() != LockKind.TRANSACTION) {
+        Hold hold = new Hold(ownerOf(row), lockOf(row, 1));
+        counts.merge(hold, row.count(), Long::sum);
+        if (row.fastPath()) {
+          onFastPath.add(hold);
+        }
+      }
+    }
+  }
+
+  static Map<Hold, Long> countsOf(List<Hold> holds) {
+    Map<Hold, Long> counts = new HashMap<>();
+    for (Hold hold : holds) {
+      Lock lock = hold.lock();
+      counts.merge(
+          new Hold(hold.holder(), new Lock(lock.thing(), lock.mode(), 1)),
+          (long) lock.units(),
+          Long::sum);
+    }
+    return counts;
+  }
+
+  private Wait waitForLock(LockStatus row) {
+    Actor owner = ownerOf(row);
+    Lock lock = lockOf(row, (int) row.count());
+    long since = row.waitingSince().orElseThrow().toEpochMilli();
+    Ask movedOn = null;
+    for (Ask ask : ledger.asks) {
+      if (ask.isPending() && ask.owner() == owner) {
+        if (ask.at >= 0 && ask.since == since && ask.locks.get(ask.at).equals(lock)) {
+          return new Wait(ask, lock, null);
+        }
+        movedOn = ask.toCome().contains(lock) ? ask : movedOn;
+      }
+    }
+    if (movedOn == null) {
+      throw new AssertionError("no subscriber waits for this: " + row);
+    }
+    movedOn.at = movedOn.locks.indexOf(lock);
+    movedOn.since = since;
+    return new Wait(movedOn, lock, null);
+  }
+
+  /** The scope of {@code awaitEnd} has no label, but it waits only once, from when it is made. */
+  private Wait waitForEnd(LockStatus row) {
+    String label = row.owner().label().orElse("");
+    long since = row.waitingSince().orElseThrow().toEpochMilli();
+    Ask found = null;
+    for (Ask ask : ledger.asks) {
+      if (ask.isPending() && ask.locks.isEmpty()) {
+        found =
+            ask.requester.label.equals(label) || (found == null && ask.madeAt == since)
+                ? ask
+                : found;
+      }
+    }
+    if (found == null || row.blockedBy().size() != 1) {
+      throw new AssertionError("no subscriber waits for this: " + row);
+    }
+    return new Wait(found, null, ledger.actor(row.blockedBy().get(0).label().orElseThrow()));
+  }
+
+  private Actor ownerOf(LockStatus row) {
+    return ledger.actor(row.owner().label().orElseThrow());
+  }
+
+  private static Lock lockOf(LockStatus row, int units) {
+    Thing thing = Thing.of(row);
+    return new Lock(thing, thing.modes.names().indexOf(row.mode()) + 1, units);
+  }
+}

@@ -1,0 +1,153 @@
+package dev.holdfast.reactive.simulation;
+
+import java.util.ArrayList;
+import java.util.List;
+
+/**
+ * Who holds and who waits at one instant, and what the queue rules make of it. Every answer is
+ * found by looking at everything, so that it is plainly right.
+ *
+ * @param waits those for one thing are in the order of its queue
+ */
+record World(List<Hold> holds, List<Wait> waits) {
+  record Hold(Actor holder, Lock lock) {
+    boolean blocks(Actor owner, Lock wanted) {
+      return lock.conflictsWith(wanted) && !holder.encloses(owner);
+    }
+  }
+
+  /** A wait either for a lock or for the end of another owner; the other part is null. */
+  record Wait(Ask ask, Lock lock, Actor awaited) {
+    Actor owner() {
+      return ask.owner();
+    }
+
+    boolean isFor(Thing thing) {
+      return lock != null && lock.thing() == thing;
+    }
+
+    boolean blocks(Actor owner, Lock wanted) {
+      return lock != null
+          && lock.conflictsWith(wanted)
+          && (wanted.thing().isQuota() || !owner().encloses(owner));
+    }
+  }
+
+  World copy() {
+    return new World(new ArrayList<>(holds), new ArrayList<>(waits));
+  }
+
+  /** Rule 2: the index in {@link #waits} at which a new request stands. */
+  int placeOf(Actor owner, Lock lock) {
+    for (int place = 0; place < waits.size() && !lock.thing().isQuota(); place++) {
+      Wait wait = waits.get(place);
+      for (Hold hold : holds) {
+        if (wait.isFor(lock.thing())
+            && hold.holder().encloses(owner)
+            && hold.blocks(wait.owner(), wait.lock())) {
+          return place;
+        }
+      }
+    }
+    return waits.size();
+  }
+
+  /** Rules 1, 3 and 4, and the rule for quotas, for a request that stands at this place. */
+  boolean grants(Actor owner, Lock lock, int place) {
+    boolean free = true;
+    for (Wait ahead : waits.subList(0, place)) {
+      free &= !ahead.blocks(owner, lock);
+    }
+    if (lock.thing().isQuota()) {
+      return free && unitsHeld(lock.thing()) + lock.units() <= lock.thing().quotaSize();
+    }
+    for (Hold hold : holds) {
+      free &= !hold.blocks(owner, lock);
+    }
+    return free || holds.contains(new Hold(owner, lock));
+  }
+
+  int unitsHeld(Thing thing) {
+    int units = 0;
+    for (Hold hold : holds) {
+      units += hold.lock().thing() == thing ? hold.lock().units() : 0;
+    }
+    return units;
+  }
+
+  /** Whether the owner, or one around it, holds anything on the thing. */
+  boolean holdsAround(Actor owner, Thing thing) {
+    return holds.stream().anyMatch(h -> h.lock().thing() == thing && h.holder().encloses(owner));
+  }
+
+  /**
+   * The waits that never end, however long everyone who is not waiting runs.
+   *
+   * @param inThisOrder whether the queues of locks must keep their order
+   */
+  List<Wait> stuck(boolean inThisOrder) {
+    List<Wait> stuck = new ArrayList<>(waits);
+    for (int i = 0; i < stuck.size(); i++) {
+      if (obstacles(stuck.get(i), stuck, inThisOrder).isEmpty()) {
+        stuck.remove(i);
+        i = -1;
+      }
+    }
+    return stuck;
+  }
+
+  /** Whether the request waits for itself, by a cycle that no order of the queues removes. */
+  boolean isOnCycle(Ask ask) {
+    List<Wait> stuck = stuck(false);
+    List<Wait> reached = new ArrayList<>(stuck.stream().filter(w -> w.ask() == ask).toList());
+    for (int i = 0; i < reached.size(); i++) {
+      for (Wait next : obstacles(reached.get(i), stuck, false)) {
+        if (next.ask() == ask) {
+          return true;
+        }
+        if (!reached.contains(next)) {
+          reached.add(next);
+        }
+      }
+    }
+    return false;
+  }
+
+  /** Those of the stuck waits that keep this one waiting. */
+  private List<Wait> obstacles(Wait wait, List<Wait> stuck, boolean inThisOrder) {
+    List<Wait> found = new ArrayList<>();
+    Lock lock = wait.lock();
+    if (lock == null) {
+      addWaitsOf(wait.awaited(), stuck, found);
+      return found;
+    }
+    boolean quota = lock.thing().isQuota();
+    int unitsStuck = 0;
+    for (Hold hold : holds) {
+      if (quota ? hold.lock().thing() == lock.thing() : hold.blocks(wait.owner(), lock)) {
+        unitsStuck += addWaitsOf(hold.holder(), stuck, found) ? hold.lock().units() : 0;
+      }
+    }
+    if (quota && unitsStuck + lock.units() <= lock.thing().quotaSize()) {
+      found.clear();
+    }
+    for (Wait ahead : waits.subList(0, waits.indexOf(wait))) {
+      if (quota && ahead.isFor(lock.thing()) && stuck.contains(ahead)) {
+        found.add(ahead);
+      } else if (!quota && inThisOrder && ahead.blocks(wait.owner(), lock)) {
+        addWaitsOf(ahead.owner(), stuck, found);
+      }
+    }
+    return found;
+  }
+
+  private static boolean addWaitsOf(Actor actor, List<Wait> stuck, List<Wait> found) {
+    int before = found.size();
+    for (Wait wait : stuck) {
+      if (wait.ask().blocks(actor)) {
+        found.add(wait);
+      }
+    }
+    return found.size() > before;
+  }
+}
