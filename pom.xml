@@ -386,6 +386,19 @@
         <spotless.check.skip>true</spotless.check.skip>
       </properties>
     </profile>
+    <!-- mvn -q -Pstress: the same for examples/stress. -->
+    <profile>
+      <id>stress</id>
+      <build>
+        <defaultGoal>process-classes</defaultGoal>
+      </build>
+      <properties>
+        <lint.main>-implicit:class</lint.main>
+        <lint.generated>${project.build.directory}/generated-sources/unlinted</lint.generated>
+        <lint.keep-unlinted>true</lint.keep-unlinted>
+        <spotless.check.skip>true</spotless.check.skip>
+      </properties>
+    </profile>
 
     <!-- Classes from a quick build look up to date to the compiler, and would escape the linters. -->
     <profile>

@@ -32,6 +32,7 @@
         <module>bank</module>
         <module>jobs</module>
         <module>benchmarks</module>
+        <module>stress</module>
       </modules>
     </profile>
     <profile>
@@ -51,6 +52,12 @@
       <modules>
         <module>bank</module>
         <module>benchmarks</module>
+      </modules>
+    </profile>
+    <profile>
+      <id>stress</id>
+      <modules>
+        <module>stress</module>
       </modules>
     </profile>
   </profiles>

@@ -1,0 +1,84 @@
+package dev.holdfast.stress;
+
+import dev.holdfast.LockRequest;
+import dev.holdfast.internal.engine.EngineSettings;
+import dev.holdfast.internal.engine.Host;
+import dev.holdfast.internal.engine.LockManager;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.OwnerKind;
+import dev.holdfast.internal.spi.Usage;
+import java.util.Optional;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * An engine with one partition and one stripe, so that everything meets, and a clock that stands.
+ */
+final class Engine implements Host {
+  private static final long LIMIT = 1000;
+
+  final LockManager manager =
+      new LockManager(new EngineSettings(0, LIMIT, LIMIT, LIMIT, 1, 1), this);
+
+  private volatile @Nullable Throwable dropped;
+
+  /** A scope of its own with this request, not yet started. */
+  Request scope(LockRequest request) {
+    OwnerHandle scope = open(OwnerKind.SCOPE, null);
+    return new Request(manager, scope, scope, request.plan());
+  }
+
+  Request lock(OwnerHandle transaction, LockRequest request) {
+    return new Request(manager, transaction, transaction, request.plan());
+  }
+
+  OwnerHandle open(OwnerKind kind, @Nullable OwnerHandle parent) {
+    return manager.open(kind, parent, null, null);
+  }
+
+  /** Whether a newcomer would get this at once. */
+  boolean admits(LockRequest request) {
+    Request probe = scope(request.noWait()).start();
+    probe.end();
+    return probe.isGranted();
+  }
+
+  /** The outcome, unless the engine is not empty now that every owner has ended. */
+  String ifEmpty(String outcome) {
+    return dropped != null ? "dropped " + dropped : ifEmpty(outcome, manager.usage());
+  }
+
+  static String ifEmpty(String outcome, Usage usage) {
+    return usage.holds() == 0 && usage.waiters() == 0 ? outcome : outcome + ", leaving " + usage;
+  }
+
+  @Override
+  public long nanoTime() {
+    return 0;
+  }
+
+  @Override
+  public long nextToken() {
+    return 1; // No race waits for more than one owner's end.
+  }
+
+  @Override
+  public void checkAt(long nanoTime) {
+    // With a deadlock timeout of zero everyone is due, and a race that wants a check runs it.
+  }
+
+  @Override
+  public boolean tryExecute(Runnable task) {
+    return false;
+  }
+
+  @Override
+  public void longWait(Supplier<Optional<String>> wait) {
+    // Nothing is logged.
+  }
+
+  @Override
+  public void dropped(Throwable error) {
+    dropped = error;
+  }
+}

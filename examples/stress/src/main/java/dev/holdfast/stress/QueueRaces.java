@@ -1,0 +1,231 @@
+package dev.holdfast.stress;
+
+import static org.openjdk.jcstress.annotations.Expect.ACCEPTABLE;
+
+import dev.holdfast.LockRequest;
+import dev.holdfast.Table;
+import dev.holdfast.internal.spi.OwnerHandle;
+import dev.holdfast.internal.spi.OwnerKind;
+import org.openjdk.jcstress.annotations.Actor;
+import org.openjdk.jcstress.annotations.Arbiter;
+import org.openjdk.jcstress.annotations.JCStressTest;
+import org.openjdk.jcstress.annotations.Outcome;
+import org.openjdk.jcstress.annotations.State;
+import org.openjdk.jcstress.infra.results.L_Result;
+
+/** The ways into and out of a queue, against each other. */
+public final class QueueRaces {
+  private static final LockRequest ROW = Table.named("t").row(1).forUpdate();
+  private static final LockRequest OTHER_ROW = Table.named("t").row(2).forUpdate();
+
+  private QueueRaces() {}
+
+  /** A compact row entry gets its queue just as its only holder leaves. */
+  @JCStressTest
+  @State
+  @Outcome(id = "granted", expect = ACCEPTABLE)
+  public static class QueueGrowthAgainstRelease {
+    private final Engine engine = new Engine();
+    private final Request holder = engine.scope(ROW).start();
+    private final Request waiter = engine.scope(ROW);
+
+    @Actor
+    public void release() {
+      holder.end();
+    }
+
+    @Actor
+    public void request() {
+      waiter.start();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      result.r1 = engine.ifEmpty(waiter.end());
+    }
+  }
+
+  /** Whichever comes second must take the waiter out. */
+  @JCStressTest
+  @State
+  @Outcome(id = "cancelled", expect = ACCEPTABLE)
+  public static class ParkAgainstCancel {
+    private final Engine engine = new Engine();
+    private final Request holder = engine.scope(ROW).start();
+    private final Request waiter = engine.scope(ROW);
+
+    @Actor
+    public void park() {
+      waiter.start();
+    }
+
+    @Actor
+    public void cancel() {
+      waiter.cancel();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      String outcome = waiter.outcome();
+      holder.end();
+      waiter.end();
+      result.r1 = engine.ifEmpty(outcome);
+    }
+  }
+
+  /** One wins, and either way the waiter behind gets its turn. */
+  @JCStressTest
+  @State
+  @Outcome(
+      id = {"granted, granted", "cancelled, granted"},
+      expect = ACCEPTABLE)
+  public static class GrantAgainstCancel {
+    private final Engine engine = new Engine();
+    private final Request holder = engine.scope(ROW).start();
+    private final Request waiter = engine.scope(ROW).start();
+    private final Request behind = engine.scope(ROW).start();
+
+    @Actor
+    public void grant() {
+      holder.end();
+    }
+
+    @Actor
+    public void cancel() {
+      waiter.cancel();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      result.r1 = engine.ifEmpty(waiter.end() + ", " + behind.end());
+    }
+  }
+
+  /** The request fails once, and gives its intention lock back once. */
+  @JCStressTest
+  @State
+  @Outcome(
+      id = {"cancelled, granted", "timed out, granted"},
+      expect = ACCEPTABLE)
+  public static class CancelAgainstTimeout {
+    private final Engine engine = new Engine();
+    private final Request holder = engine.scope(ROW).start();
+    private final Request waiter = engine.scope(ROW).start();
+    private final Request behind = engine.scope(ROW).start();
+
+    @Actor
+    public void cancel() {
+      waiter.cancel();
+    }
+
+    @Actor
+    public void timeOut() {
+      waiter.timeOut();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      holder.end();
+      result.r1 = engine.ifEmpty(waiter.end() + ", " + behind.end());
+    }
+  }
+
+  /** All three at once. jcstress runs this only where it has three processors. */
+  @JCStressTest
+  @State
+  @Outcome(
+      id = {"granted, granted", "cancelled, granted", "timed out, granted"},
+      expect = ACCEPTABLE)
+  public static class GrantAgainstCancelAgainstTimeout {
+    private final Engine engine = new Engine();
+    private final Request holder = engine.scope(ROW).start();
+    private final Request waiter = engine.scope(ROW).start();
+    private final Request behind = engine.scope(ROW).start();
+
+    @Actor
+    public void grant() {
+      holder.end();
+    }
+
+    @Actor
+    public void cancel() {
+      waiter.cancel();
+    }
+
+    @Actor
+    public void timeOut() {
+      waiter.timeOut();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      result.r1 = engine.ifEmpty(waiter.end() + ", " + behind.end());
+    }
+  }
+
+  /** The timeout may come between two waits of one request, and must end the second. */
+  @JCStressTest
+  @State
+  @Outcome(id = "timed out", expect = ACCEPTABLE)
+  public static class NextStepAgainstTimeout {
+    private final Engine engine = new Engine();
+    private final Request first = engine.scope(ROW).start();
+    private final Request second = engine.scope(OTHER_ROW).start();
+    private final Request waiter = engine.scope(LockRequest.all(ROW, OTHER_ROW)).start();
+
+    @Actor
+    public void grant() {
+      first.end();
+    }
+
+    @Actor
+    public void timeOut() {
+      waiter.timeOut();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      String outcome = waiter.outcome();
+      second.end();
+      waiter.end();
+      result.r1 = engine.ifEmpty(outcome);
+    }
+  }
+
+  /** The cycle is broken while the check looks at it. Only the first waiter may be its victim. */
+  @JCStressTest
+  @State
+  @Outcome(
+      id = {"victim, granted", "granted, granted"},
+      expect = ACCEPTABLE)
+  public static class CheckAgainstRelease {
+    private final Engine engine = new Engine();
+    private final OwnerHandle one = engine.open(OwnerKind.TRANSACTION, null);
+    private final OwnerHandle two = engine.open(OwnerKind.TRANSACTION, null);
+    private final Request held = engine.lock(one, ROW).start();
+    private final Request first;
+    private final Request second;
+
+    public CheckAgainstRelease() {
+      engine.lock(two, OTHER_ROW).start();
+      first = engine.lock(one, OTHER_ROW).start();
+      second = engine.lock(two, ROW).start();
+    }
+
+    @Actor
+    public void check() {
+      engine.manager.checkDeadlocks();
+    }
+
+    @Actor
+    public void release() {
+      held.release();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      String other = second.end();
+      result.r1 = engine.ifEmpty(first.end() + ", " + other);
+    }
+  }
+}
