@@ -8,6 +8,34 @@ public abstract class BackendContract {
   protected abstract Fixture fixture();
 
   @Nested
+  final class Awaits extends AwaitContract {
+    Awaits() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Deadlocks extends DeadlockContract {
+    Deadlocks() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Failures extends FailureContract {
+    Failures() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Limits extends LimitContract {
+    Limits() {
+      super(fixture());
+    }
+  }
+
+  @Nested
   final class Modes extends ModeContract {
     Modes() {
       super(fixture());
@@ -15,8 +43,57 @@ public abstract class BackendContract {
   }
 
   @Nested
+  final class Queues extends QueueContract {
+    Queues() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Quotas extends QuotaContract {
+    Quotas() {
+      super(fixture());
+    }
+  }
+
+  @Nested
   final class Scenarios extends ScenarioContract {
     Scenarios() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Scopes extends ScopeContract {
+    Scopes() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Sessions extends SessionContract {
+    Sessions() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Snapshots extends SnapshotContract {
+    Snapshots() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Targets extends TargetContract {
+    Targets() {
+      super(fixture());
+    }
+  }
+
+  @Nested
+  final class Transactions extends TransactionContract {
+    Transactions() {
       super(fixture());
     }
   }

@@ -175,6 +175,16 @@ abstract class Rig {
     return work;
   }
 
+  /** A transaction that holds one lock, and asks for the other once its work is opened. */
+  final Work crossing(String label, LockRequest held, LockRequest wanted) {
+    Work pause = work();
+    pause.scope =
+        start(
+            locks.transaction(
+                label, tx -> tx.lock(held).then(pause.mono()).then(tx.lock(wanted)).then(DONE)));
+    return pause.begins();
+  }
+
   /** Whether an outsider gets the locks at once. */
   final boolean isFree(LockRequest request) {
     return run(locks.withLock(request.skipLocked(), DONE)) != null;
@@ -226,6 +236,14 @@ abstract class Rig {
   /** The snapshot as sorted lines such as {@code a SHARE table "accounts" waiting}. */
   final List<String> lines() {
     return snapshot().stream().map(Rig::line).sorted().toList();
+  }
+
+  /** A message without the numbers of owners and the names of clients. */
+  static String plain(Throwable error) {
+    return error
+        .getMessage()
+        .replaceAll("(scope|transaction|session) \\d+", "$1")
+        .replaceAll(" of client \"[^\"]*\"", "");
   }
 
   static String line(LockStatus row) {

@@ -41,9 +41,14 @@ final class Work {
     fixture.await(this::wasCancelled, () -> "the work was not cancelled");
   }
 
+  /** Ends the work, so that what follows it goes on. */
+  void open() {
+    end.tryEmitValue("done").orThrow();
+  }
+
   /** Ends the work, and waits for its scope if it has its own. */
   void finish() {
-    end.tryEmitValue("done").orThrow();
+    open();
     if (scope != null && !scope.isDisposed()) {
       scope.succeeds();
     }
