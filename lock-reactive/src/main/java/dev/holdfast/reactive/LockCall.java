@@ -162,6 +162,11 @@ final class LockCall extends Mono<Grant> {
     @Override
     public List<OwnerHandle> waiting(Step step) {
       wait = service.beginWait(plan, step, requireNonNull(ticket), downstream.currentContext());
+      return alsoBlocked();
+    }
+
+    @Override
+    public List<OwnerHandle> alsoBlocked() {
       return service.alsoBlocked(requireNonNull(requester), downstream.currentContext());
     }
 

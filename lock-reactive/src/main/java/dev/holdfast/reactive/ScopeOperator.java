@@ -150,9 +150,13 @@ abstract class ScopeOperator<T> extends Scope
 
   @Override
   public final List<OwnerHandle> waiting(Step step) {
-    Context subscriber = downstream.currentContext();
-    wait = service.beginWait(plan(), step, ticket(), subscriber);
-    return service.alsoBlocked(this, subscriber);
+    wait = service.beginWait(plan(), step, ticket(), downstream.currentContext());
+    return alsoBlocked();
+  }
+
+  @Override
+  public final List<OwnerHandle> alsoBlocked() {
+    return service.alsoBlocked(this, downstream.currentContext());
   }
 
   @Override

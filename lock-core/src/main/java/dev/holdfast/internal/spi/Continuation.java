@@ -19,6 +19,11 @@ public interface Continuation {
    */
   List<OwnerHandle> waiting(Step step);
 
+  /** What {@link #waiting} will return, for a back end that must know before it asks its server. */
+  default List<OwnerHandle> alsoBlocked() {
+    return List.of();
+  }
+
   /**
    * Every step is held.
    *
