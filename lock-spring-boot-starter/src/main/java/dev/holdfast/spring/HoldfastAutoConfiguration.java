@@ -1,23 +1,35 @@
 package dev.holdfast.spring;
 
+import dev.holdfast.reactive.LockRetry;
 import dev.holdfast.reactive.LockService;
 import dev.holdfast.reactive.internal.BackendFactory;
+import java.util.List;
 import org.springframework.beans.factory.ObjectProvider;
+import org.springframework.beans.factory.config.BeanDefinition;
+import org.springframework.beans.factory.config.ConfigurableListableBeanFactory;
 import org.springframework.boot.autoconfigure.AutoConfiguration;
 import org.springframework.boot.autoconfigure.condition.ConditionalOnMissingBean;
+import org.springframework.boot.autoconfigure.condition.ConditionalOnWebApplication;
 import org.springframework.boot.context.properties.EnableConfigurationProperties;
 import org.springframework.context.annotation.Bean;
+import org.springframework.context.annotation.Configuration;
+import org.springframework.context.annotation.Fallback;
 import org.springframework.context.annotation.Import;
 import org.springframework.context.annotation.Lazy;
+import org.springframework.context.annotation.Role;
 import org.springframework.core.env.Environment;
 
 /**
  * Sets up a {@link LockService} from the {@code holdfast.*} properties, and everything around it.
  * Name this class to exclude it, to order another after it or to import it into a test.
  */
-@AutoConfiguration
+@AutoConfiguration(
+    beforeName = {
+      "org.springframework.boot.autoconfigure.web.reactive.error.ErrorWebFluxAutoConfiguration",
+      "org.springframework.boot.webflux.autoconfigure.error.ErrorWebFluxAutoConfiguration"
+    })
 @EnableConfigurationProperties(HoldfastProperties.class)
-@Import(ObservationConfiguration.class)
+@Import({ObservationConfiguration.class, ActuatorConfiguration.class})
 public final class HoldfastAutoConfiguration {
   HoldfastAutoConfiguration() {}
 
@@ -32,5 +44,36 @@ public final class HoldfastAutoConfiguration {
   @ConditionalOnMissingBean
   LockService lockService(HoldfastProperties properties, ObjectProvider<BackendFactory> backend) {
     return Backends.open(properties, backend.getIfAvailable());
+  }
+
+  @Bean
+  @ConditionalOnMissingBean(name = "lockRetry")
+  @Fallback
+  LockRetry lockRetry() {
+    return LockRetry.create();
+  }
+
+  @Bean
+  @Role(BeanDefinition.ROLE_INFRASTRUCTURE)
+  @ConditionalOnMissingBean(name = "holdfastAnnotations")
+  static LockPostProcessor holdfastAnnotations(
+      ConfigurableListableBeanFactory beans, Environment environment) {
+    return new LockPostProcessor(beans, environment);
+  }
+
+  @Bean
+  @ConditionalOnMissingBean(name = "holdfastShutdown")
+  GracefulShutdown holdfastShutdown(List<LockService> services, HoldfastProperties properties) {
+    return new GracefulShutdown(services, properties.shutdownTimeout());
+  }
+
+  @Configuration(proxyBeanMethods = false)
+  @ConditionalOnWebApplication(type = ConditionalOnWebApplication.Type.REACTIVE)
+  static final class Web {
+    @Bean
+    @ConditionalOnMissingBean(name = "holdfastProblemHandler")
+    LockProblemHandler holdfastProblemHandler(HoldfastProperties properties) {
+      return new LockProblemHandler(properties.retryAfter());
+    }
   }
 }

@@ -1,0 +1,132 @@
+const REFRESH_MILLIS = 1000;
+const PATIENCE_MILLIS = 10000;
+const byId = id => document.getElementById(id);
+const form = byId('filter');
+const filters = ['kind', 'name', 'label'];
+
+function rootCard(root) {
+  return html('article', { class: 'root' },
+    html('strong', {}, ownerName(root.owner)),
+    html('p', { class: 'blocks' },
+      `holds up ${plural(root.blocks, 'waiter')}, the first for ${duration(root.longestWaitMillis)}`),
+    ...root.holds.map(hold => note(lockName(hold))));
+}
+
+function deadlockCard({ number, time, cycle }) {
+  return html('article', { class: 'deadlock' },
+    note(`Deadlock ${count(number)} at ${new Date(time).toLocaleTimeString()}`),
+    cycleGraph(cycle));
+}
+
+function hotSpotTable(spots) {
+  const withBar = spot => {
+    const bar = html('div', { class: 'bar' });
+    bar.style.width = `${(100 * spot.waits) / spots[0].waits}%`;
+    return html('div', {}, spot.target, bar);
+  };
+  return table(spots, [
+    ['Target', withBar],
+    ['Waits', spot => count(spot.waits), 'number'],
+    ['Time waited', spot => duration(spot.totalWaitMillis), 'number'],
+    ['Timeouts', spot => count(spot.timeouts), 'number'],
+    ['Deadlocks', spot => count(spot.deadlocks), 'number'],
+  ]);
+}
+
+const waiterTable = waiters => table(waiters, [
+  ['Owner', wait => ownerName(wait.owner)],
+  ['Waits for', lockName],
+  ['Blocked by', ({ blockedBy: [first, ...rest] }) =>
+    (first ? ownerName(first) : '') + (rest.length ? ' and others' : '')],
+  ['For', wait => duration(wait.waitMillis), 'number'],
+]);
+
+const holderTable = holders => table(holders, [
+  ['Owner', hold => ownerName(hold.owner)],
+  ['Target', targetName],
+  ['Mode', hold => hold.mode + (hold.count > 1 ? ` ×${count(hold.count)}` : ''), 'word'],
+  ['Path', hold => (hold.fastPath ? 'fast' : 'shared'), 'word'],
+]);
+
+function show(report) {
+  const section = (id, items, empty, draw) =>
+    byId(id).replaceChildren(...(items.length ? [draw(items)].flat() : [note(empty)]));
+  byId('summary').textContent = [
+    `${report.backend} back end`,
+    `${count(report.holderCount)} held`,
+    `${count(report.waiterCount)} waiting`,
+    new Date(report.time).toLocaleTimeString(),
+    ...(report.truncated ? ['long lists are cut'] : []),
+  ].join(' · ');
+  const noRoot = report.waiters.length ? 'None: every blocker is waiting too.' : 'Nobody is blocked.';
+  section('roots', report.rootBlockers, noRoot, roots => roots.map(rootCard));
+  section('graph', report.waiters, 'Nobody is waiting.', () => waitGraph(report));
+  section('deadlocks', report.deadlocks, 'No deadlocks.', deadlocks => deadlocks.map(deadlockCard));
+  section('hot-spots', report.hotSpots, 'Nobody has had to wait.', hotSpotTable);
+  section('waiters', report.waiters, 'Nobody is waiting.', waiterTable);
+  section('holders', report.holders, 'No lock is held.', holderTable);
+}
+
+function showTrouble(message) {
+  byId('trouble').textContent = message;
+  byId('trouble').hidden = !message;
+  document.body.classList.toggle('stale', Boolean(message));
+}
+
+async function fetchReport() {
+  // Built from parts, because fetch refuses an address that has a user name in it.
+  const response = await fetch(location.origin + location.pathname + location.search, {
+    headers: { Accept: 'application/json' },
+    cache: 'no-store',
+    signal: AbortSignal.timeout(PATIENCE_MILLIS),
+  });
+  if (!response.ok) throw new Error(`the server answered ${response.status}`);
+  return response.json();
+}
+
+let paused = false;
+let round = 0;
+let timer;
+
+// Only the newest round may draw, and the next begins when it has ended: a slow server is asked less.
+async function refresh() {
+  const mine = ++round;
+  clearTimeout(timer);
+  try {
+    const report = await fetchReport();
+    if (mine !== round) return;
+    show(report);
+    showTrouble('');
+  } catch (error) {
+    if (mine !== round) return;
+    showTrouble(`Not up to date: ${error.message}. Trying again.`);
+  }
+  if (!paused && !document.hidden) timer = setTimeout(refresh, REFRESH_MILLIS);
+}
+
+function applyFilter(event) {
+  event.preventDefault();
+  const query = new URLSearchParams(location.search);
+  filters.forEach(name => {
+    const { value } = form.elements[name];
+    if (value) query.set(name, value);
+    else query.delete(name);
+  });
+  const address = new URL(location.href);
+  address.search = query;
+  history.replaceState(null, '', address);
+  refresh();
+}
+
+byId('pause').addEventListener('click', () => {
+  paused = !paused;
+  byId('pause').textContent = paused ? 'Resume' : 'Pause';
+  round++;
+  clearTimeout(timer);
+  if (!paused) refresh();
+});
+form.addEventListener('change', applyFilter);
+form.addEventListener('submit', applyFilter);
+document.addEventListener('visibilitychange', () => !paused && !document.hidden && refresh());
+filters.forEach(name => (form.elements[name].value = new URLSearchParams(location.search).get(name) ?? ''));
+refresh();

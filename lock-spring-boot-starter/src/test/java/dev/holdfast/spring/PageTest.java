@@ -1,0 +1,145 @@
+package dev.holdfast.spring;
+
+import static dev.holdfast.spring.Locks.await;
+import static dev.holdfast.spring.Locks.deadlock;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
+import dev.holdfast.LockRequest;
+import dev.holdfast.Table;
+import dev.holdfast.TableMode;
+import java.io.File;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.openqa.selenium.By;
+import org.openqa.selenium.Keys;
+import org.openqa.selenium.chrome.ChromeDriver;
+import org.openqa.selenium.chrome.ChromeDriverService;
+import org.openqa.selenium.chrome.ChromeOptions;
+import org.openqa.selenium.logging.LogType;
+import reactor.core.Disposable;
+import reactor.core.Disposables;
+
+/** The live page in a real browser. */
+class PageTest {
+  private static final String MARKUP = "<img src=x onerror=document.title=1></svg><b>é";
+  private static final Table ACCOUNTS = Table.named("accounts");
+
+  private final Disposable.Composite holding = Disposables.composite();
+  private WebApplication application;
+  private ChromeDriver browser;
+
+  private static Optional<File> onPath(String program) {
+    return Stream.of(System.getenv("PATH").split(File.pathSeparator))
+        .map(folder -> new File(folder, program))
+        .filter(File::canExecute)
+        .findFirst();
+  }
+
+  private static ChromeDriver openBrowser() {
+    Optional<File> chromium = onPath("chromium");
+    Optional<File> driver = onPath("chromedriver");
+    boolean installed = chromium.isPresent() && driver.isPresent();
+    String skipped = "Skipping the test of the page: chromium and chromedriver are not on the PATH";
+    if (!installed) {
+      System.err.println(skipped);
+    }
+    assumeTrue(installed, skipped);
+    ChromeOptions options =
+        new ChromeOptions()
+            .setBinary(chromium.orElseThrow())
+            .addArguments(
+                "--headless",
+                "--disable-gpu",
+                "--disable-quic",
+                "--disable-dev-shm-usage",
+                "--no-first-run",
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--disable-sync",
+                "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1");
+    if (System.getProperty("user.name").equals("root")) {
+      options.addArguments("--no-sandbox");
+    }
+    return new ChromeDriver(
+        new ChromeDriverService.Builder().usingDriverExecutable(driver.orElseThrow()).build(),
+        options);
+  }
+
+  /** In one script, because the page replaces its elements every second. */
+  private List<String> texts(String selector) {
+    String script = "return [...document.querySelectorAll(arguments[0])].map(e => e.textContent)";
+    return ((List<?>) browser.executeScript(script, selector))
+        .stream().map(String::valueOf).toList();
+  }
+
+  private void hold(String label, LockRequest request) {
+    holding.add(Locks.hold(application.locks, request.label(label)));
+  }
+
+  @Test
+  void thePageShowsWhoBlocksWhomAndKeepsUp() {
+    browser = openBrowser();
+    try (WebApplication started =
+        new WebApplication(
+            Guarded.class,
+            "holdfast.deadlock-timeout=20ms",
+            "holdfast.log-long-waits=false",
+            "management.endpoints.web.exposure.include=locks")) {
+      application = started;
+      browser.get(application.address("/actuator/locks"));
+      await(() -> texts("#roots").equals(List.of("Nobody is blocked.")));
+      showsAPileUp();
+      showsADeadlockAsText();
+      filters();
+      holding.dispose();
+      assertThat(browser.manage().logs().get(LogType.BROWSER)).isEmpty();
+
+      application.close();
+      await(() -> texts("#trouble").get(0).startsWith("Not up to date"));
+    } finally {
+      browser.quit();
+    }
+  }
+
+  private void showsAPileUp() {
+    hold(MARKUP, Table.named("jobs").row(MARKUP).forUpdate());
+    hold("next job", Table.named("jobs").row(MARKUP).forUpdate());
+    hold("report", ACCOUNTS.in(TableMode.ACCESS_SHARE));
+    hold("migration", ACCOUNTS.in(TableMode.ACCESS_EXCLUSIVE));
+    for (int i = 0; i < 5; i++) {
+      hold("reader", ACCOUNTS.in(TableMode.ACCESS_SHARE));
+    }
+    await(() -> texts("#waiters tbody tr").size() == 7);
+
+    assertThat(texts(".root").get(0)).startsWith("report").contains("holds up 6 waiters");
+    assertThat(texts("#graph .node.bad")).hasSize(2);
+    assertThat(texts("#graph .node")).hasSize(5).anyMatch(text -> text.startsWith("5 waiters"));
+    assertThat(texts("#graph .edge")).hasSize(3);
+    assertThat(texts("#graph .edge.soft")).hasSize(1);
+  }
+
+  private void showsADeadlockAsText() {
+    Table ring = Table.named(MARKUP);
+    deadlock(
+        application.locks,
+        MARKUP,
+        ring.row(1).forUpdate(),
+        ring.row(2).forUpdate(),
+        ring.row(3).forUpdate());
+    await(() -> texts("#deadlocks .node").size() == 3);
+
+    assertThat(texts("#deadlocks .edge")).hasSize(3);
+    assertThat(texts("main section > div")).hasSize(6).allMatch(text -> text.contains(MARKUP));
+    assertThat(texts("img, b")).isEmpty();
+    assertThat(browser.getTitle()).isEqualTo("Holdfast locks");
+  }
+
+  private void filters() {
+    browser.findElement(By.name("name")).sendKeys("jobs", Keys.ENTER);
+    await(() -> texts("#waiters tbody tr").size() == 1);
+    assertThat(browser.getCurrentUrl()).endsWith("/actuator/locks?name=jobs");
+  }
+}

@@ -1,0 +1,61 @@
+package dev.holdfast.spring;
+
+import static dev.holdfast.spring.Contexts.PATIENCE;
+
+import dev.holdfast.reactive.LockService;
+import java.net.URI;
+import java.net.http.HttpClient;
+import java.net.http.HttpRequest;
+import java.net.http.HttpResponse;
+import java.util.concurrent.CompletableFuture;
+import org.springframework.boot.autoconfigure.EnableAutoConfiguration;
+import org.springframework.boot.builder.SpringApplicationBuilder;
+import org.springframework.context.ConfigurableApplicationContext;
+import tools.jackson.databind.JsonNode;
+import tools.jackson.databind.json.JsonMapper;
+
+/** A whole Boot application on a free loopback port. */
+final class WebApplication implements AutoCloseable {
+  @EnableAutoConfiguration
+  static class Everything {}
+
+  private final HttpClient client =
+      HttpClient.newBuilder().version(HttpClient.Version.HTTP_1_1).build();
+  final ConfigurableApplicationContext context;
+  final LockService locks;
+
+  WebApplication(Class<?> beans, String... properties) {
+    context =
+        new SpringApplicationBuilder(Everything.class, beans)
+            .properties("server.address=127.0.0.1", "server.port=0", "spring.main.banner-mode=off")
+            .properties(properties)
+            .run();
+    locks = context.getBean(LockService.class);
+  }
+
+  String address(String path) {
+    return "http://127.0.0.1:" + context.getEnvironment().getProperty("local.server.port") + path;
+  }
+
+  CompletableFuture<HttpResponse<String>> send(String path, String accept) {
+    return client.sendAsync(
+        HttpRequest.newBuilder(URI.create(address(path)))
+            .header("Accept", accept)
+            .timeout(PATIENCE)
+            .build(),
+        HttpResponse.BodyHandlers.ofString());
+  }
+
+  HttpResponse<String> get(String path) {
+    return send(path, "*/*").join();
+  }
+
+  JsonNode json(String path) {
+    return JsonMapper.shared().readTree(get(path).body());
+  }
+
+  @Override
+  public void close() {
+    context.close();
+  }
+}
