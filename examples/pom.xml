@@ -31,6 +31,7 @@
       <modules>
         <module>bank</module>
         <module>jobs</module>
+        <module>server</module>
         <module>benchmarks</module>
         <module>stress</module>
       </modules>

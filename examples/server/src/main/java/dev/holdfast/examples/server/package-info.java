@@ -1,0 +1,5 @@
+/** A lock server that is ready to run. */
+@NullMarked
+package dev.holdfast.examples.server;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,124 @@
+package dev.holdfast.reactive.remote;
+
+import dev.holdfast.internal.target.Policy;
+import dev.holdfast.internal.target.Text;
+import dev.holdfast.reactive.internal.Backend;
+import dev.holdfast.reactive.internal.BackendFactory;
+import dev.holdfast.reactive.internal.Settings;
+import java.time.Duration;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.SSLParameters;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * How to reach a {@link LockServer}: an immutable value for {@link
+ * dev.holdfast.reactive.LockService.Builder#backend}. A service connects when it is first used, has
+ * one connection, reconnects by itself, and never falls back to local locks.
+ *
+ * <p>Work under a lock begins on the connection's thread, so it must not block.
+ */
+public final class RemoteSettings implements BackendFactory {
+  final Address address;
+  final Token token;
+  final @Nullable Tls tls;
+  final String name;
+  final Duration connectTimeout;
+  final Duration reconnectDelay;
+
+  private RemoteSettings(
+      Address address,
+      Token token,
+      @Nullable Tls tls,
+      String name,
+      Duration connectTimeout,
+      Duration reconnectDelay) {
+    this.address = address;
+    this.token = token;
+    this.tls = tls;
+    this.name = name;
+    this.connectTimeout = connectTimeout;
+    this.reconnectDelay = reconnectDelay;
+  }
+
+  /** The server at {@code host:port}. The port's default is 7432. */
+  public static RemoteSettings of(String address) {
+    return new RemoteSettings(
+        Address.parse(address),
+        Token.NONE,
+        null,
+        "pid-" + ProcessHandle.current().pid(),
+        Duration.ofSeconds(5),
+        Duration.ofMillis(500));
+  }
+
+  /** With the server's secret. */
+  public RemoteSettings token(String secret) {
+    return new RemoteSettings(address, Token.of(secret), tls, name, connectTimeout, reconnectDelay);
+  }
+
+  /** Over TLS, to a server whose certificate this context trusts and which names the host. */
+  public RemoteSettings tls(SSLContext context) {
+    return tls(context, new SSLParameters());
+  }
+
+  /** As {@link #tls(SSLContext)}, with the protocols and cipher suites of these parameters. */
+  public RemoteSettings tls(SSLContext context, SSLParameters parameters) {
+    Tls chosen = new Tls(context, parameters);
+    return new RemoteSettings(address, token, chosen, name, connectTimeout, reconnectDelay);
+  }
+
+  /** With the name that snapshots and errors show for this client. The default has its pid. */
+  public RemoteSettings name(String clientName) {
+    String checked = Text.shorten(Text.name(clientName, "the client's name"));
+    return new RemoteSettings(address, token, tls, checked, connectTimeout, reconnectDelay);
+  }
+
+  /** With the longest time from dialling to the server's welcome. The default is 5 s. */
+  public RemoteSettings connectTimeout(Duration timeout) {
+    Duration checked = positive(timeout, "connectTimeout");
+    return new RemoteSettings(address, token, tls, name, checked, reconnectDelay);
+  }
+
+  /** With the pause after a failed attempt to connect. The default is 500 ms. */
+  public RemoteSettings reconnectDelay(Duration delay) {
+    Duration checked = positive(delay, "reconnectDelay");
+    return new RemoteSettings(address, token, tls, name, connectTimeout, checked);
+  }
+
+  private static Duration positive(Duration time, String setting) {
+    long nanos = Policy.nanos(time, setting);
+    if (nanos == 0) {
+      throw new IllegalArgumentException(setting + " must be above zero");
+    }
+    return Duration.ofNanos(nanos);
+  }
+
+  /**
+   * Outside the API.
+   *
+   * @hidden
+   */
+  @SuppressWarnings("InvalidBlockTag") // Javadoc allows @hidden here.
+  @Override
+  public Backend create(Settings settings) {
+    if (settings.namespace().length() > Protocol.MOST_NAMESPACE) {
+      throw new IllegalArgumentException(
+          "a namespace on a lock server has at most " + Protocol.MOST_NAMESPACE + " characters");
+    }
+    try {
+      Class.forName("io.rsocket.RSocket", false, getClass().getClassLoader());
+      Class.forName("reactor.netty.tcp.TcpClient", false, getClass().getClassLoader());
+    } catch (ClassNotFoundException missing) {
+      throw new IllegalStateException(
+          "add io.rsocket:rsocket-core and io.rsocket:rsocket-transport-netty to the dependencies",
+          missing);
+    }
+    return new RemoteBackend(new Dialer(this, settings.namespace()));
+  }
+
+  /** Never shows the token. */
+  @Override
+  public String toString() {
+    return "the lock server at " + address;
+  }
+}
