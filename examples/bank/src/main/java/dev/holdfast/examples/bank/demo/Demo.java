@@ -44,7 +44,7 @@ public final class Demo {
           "%d clients use the bank at %s for %d s%n%n",
           Traffic.CLIENTS, bank.addresses(), DURATION.toSeconds());
       try (Traffic traffic = new Traffic(bank.addresses())) {
-        status = report(traffic.run(DURATION), System.out);
+        status = report(traffic.run(DURATION), !twoInstances, System.out);
       }
       if (keepRunning && status == 0) {
         suggestRequests(bank.addresses().get(0));
@@ -55,16 +55,19 @@ public final class Demo {
   }
 
   /** Prints the outcome and returns the exit status. */
-  static int report(Traffic.Outcome outcome, PrintStream out) {
+  static int report(Traffic.Outcome outcome, boolean inProcess, PrintStream out) {
     Statistics locks = outcome.locks();
     out.printf("Transfers          %,10d%n", outcome.transfers());
     out.printf("Refused requests   %,10d%n", outcome.refusals());
     out.printf("Migrations         %,10d%n", outcome.migrations());
     out.printf("Waits              %,10d%n", locks.waits());
     out.printf("Deadlocks resolved %,10d%n", locks.deadlocks());
-    out.printf(
-        "Fast-path grants   %9.1f%%%n",
-        100.0 * locks.fastPathGrants() / Math.max(1, locks.grants()));
+    // The fast path belongs to the in-process engine.
+    if (inProcess) {
+      out.printf(
+          "Fast-path grants   %9.1f%%%n",
+          100.0 * locks.fastPathGrants() / Math.max(1, locks.grants()));
+    }
     if (!outcome.moneyIsIntact()) {
       out.printf(
           "MONEY WAS LOST: the audits saw %s, not only %d%n",

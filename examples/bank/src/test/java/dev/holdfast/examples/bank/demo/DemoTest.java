@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.holdfast.examples.bank.Statistics;
 import java.io.ByteArrayOutputStream;
+import java.io.IOException;
 import java.io.PrintStream;
 import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
@@ -40,12 +41,22 @@ class DemoTest {
   }
 
   @Test
+  void twoInstancesOnPostgresLoseNoMoneyUnderLoad() throws IOException {
+    try (Deployment two = new Deployment()) {
+      two.startTwo(List.of());
+
+      assertThat(two.addresses()).hasSize(2).doesNotHaveDuplicates();
+      assertIntactUnderLoad(two);
+    }
+  }
+
+  @Test
   void lostMoneyFailsTheDemo() {
     ByteArrayOutputStream out = new ByteArrayOutputStream();
     Traffic.Outcome outcome =
         new Traffic.Outcome(9, 0, 1, 3, 100, Set.of(100L, 95L), new Statistics(0, 0, 0, 0));
 
-    assertThat(Demo.report(outcome, new PrintStream(out, true, UTF_8))).isEqualTo(1);
+    assertThat(Demo.report(outcome, true, new PrintStream(out, true, UTF_8))).isEqualTo(1);
     assertThat(out.toString(UTF_8)).contains("MONEY WAS LOST", "95");
   }
 
@@ -63,6 +74,7 @@ class DemoTest {
           POST | /transfer?from=1&to=2&amount=9000000000 | 422 | holds less than
           POST | /migration?timeoutMillis=-1             | 400 | must not be negative
           GET  | /audit                                  | 200 | "total":1000000
+          GET  | /actuator/locks                         | 200 | deadlocks
           """)
   void answers(String method, String path, int status, String text) throws Exception {
     HttpRequest request =
