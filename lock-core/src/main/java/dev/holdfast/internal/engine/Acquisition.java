@@ -126,7 +126,7 @@ final class Acquisition implements Ticket {
   }
 
   private boolean takeFast(Target target, Mode mode) {
-    if (!FastPath.serves(target, mode)) {
+    if (!FastPath.serves(target, mode) || !owner.hasFreeSlots()) {
       return false;
     }
     Hold hold = new Hold(target, mode, 1, owner, keeper);

@@ -20,6 +20,10 @@ abstract class HoldSet {
     return newest;
   }
 
+  final int size() {
+    return size;
+  }
+
   /** The hold of this mode for this keeper, or for any keeper if that is null. */
   final @Nullable Hold find(Target target, Mode mode, @Nullable Owner keeper) {
     for (Hold hold = firstCandidate(target); hold != null; hold = nextCandidate(hold)) {

@@ -19,6 +19,8 @@ final class Owner extends HoldSet implements OwnerHandle {
   private static final AtomicIntegerFieldUpdater<Owner> WAITS =
       AtomicIntegerFieldUpdater.newUpdater(Owner.class, "waitsInside");
 
+  private static final int SLOTS = 1024;
+
   private static final int PRIVATE = 0;
   private static final int SHARED = 1;
   private static final int ENDED_PRIVATE = 2;
@@ -127,6 +129,19 @@ final class Owner extends HoldSet implements OwnerHandle {
   /** Under a partition, never lower than the number of this owner's waits in that partition. */
   int waitsInside() {
     return waitsInside;
+  }
+
+  /**
+   * Whether this owner may add a hold to the fast path, which no limit counts. The owners around it
+   * matter because its holds may pass to them. A stale size does no harm.
+   */
+  boolean hasFreeSlots() {
+    for (Owner at = this; at != null; at = at.parent) {
+      if (at.size() >= SLOTS) {
+        return false;
+      }
+    }
+    return true;
   }
 
   /** Queue rule 1: whether this owner itself holds the mode. */
