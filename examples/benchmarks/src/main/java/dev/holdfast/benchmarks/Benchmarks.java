@@ -1,5 +1,6 @@
 package dev.holdfast.benchmarks;
 
+import dev.holdfast.benchmarks.http.Wrk;
 import dev.holdfast.benchmarks.report.PerformancePage;
 import dev.holdfast.benchmarks.report.Results;
 import dev.holdfast.benchmarks.report.Tables;
@@ -9,6 +10,7 @@ import dev.holdfast.benchmarks.scale.Scaling;
 import dev.holdfast.benchmarks.scopes.HotRowBenchmark;
 import dev.holdfast.benchmarks.scopes.ScopeBenchmark;
 import dev.holdfast.benchmarks.scopes.StrongLockBenchmark;
+import dev.holdfast.benchmarks.spring.SpringBenchmark;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -50,6 +52,8 @@ public final class Benchmarks {
     parts.put(
         "scaling",
         () -> Jvm.collect(Jvm.command(Scaling.JVM, Scaling.class, brief ? "1" : "3"), results));
+    parts.put("http", () -> Wrk.measure(brief, results));
+    parts.put("spring", this::spring);
   }
 
   /** Runs from the repository's root. */
@@ -95,6 +99,12 @@ public final class Benchmarks {
     // The floor has no queue, and the JDK's lock would need a thread for each waiter.
     List<Rival.Kind> queueing = rivals(Rival.Kind.HOLDFAST, Rival.Kind.PEER, Rival.Kind.POOL);
     jmh.measure(HotRowBenchmark.class, "hot", 1, "rival", queueing);
+  }
+
+  private void spring() throws RunnerException {
+    for (String method : List.of("call", "annotation")) {
+      jmh.measure(SpringBenchmark.class, method, 1, "metrics", List.of(false, true));
+    }
   }
 
   private List<Rival.Kind> rivals(Rival.Kind... all) {

@@ -89,12 +89,15 @@ public final class Tables {
   }
 
   static String http(Results results) {
-    Tables table = new Tables("Requests a second", "With locks", "Without");
+    Tables table =
+        new Tables("Requests a second", "With locks", "Without", "Lowest ratio", "Highest ratio");
     for (String route : List.of("balance", "transfer")) {
       table.row(
           "A " + route,
           whole(results.get("http." + route + ".locked")),
-          whole(results.get("http." + route + ".unlocked")));
+          whole(results.get("http." + route + ".unlocked")),
+          percent(results.get("http." + route + ".ratio.lowest")),
+          percent(results.get("http." + route + ".ratio.highest")));
     }
     return table.render();
   }
@@ -117,6 +120,10 @@ public final class Tables {
     return Double.isNaN(speed)
         ? ""
         : String.format(Locale.ROOT, "%.1f ± %.1f", speed, results.get(name + ".error"));
+  }
+
+  private static String percent(double ratio) {
+    return Double.isNaN(ratio) ? "" : String.format(Locale.ROOT, "%.1f%%", 100 * ratio);
   }
 
   private static String whole(double value) {
