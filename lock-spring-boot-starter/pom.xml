@@ -16,6 +16,7 @@
 
   <properties>
     <module.name>dev.holdfast.spring</module.name>
+    <skipTests>false</skipTests>
   </properties>
 
   <dependencies>
@@ -137,6 +138,20 @@
             </path>
           </annotationProcessorPaths>
         </configuration>
+        <executions>
+          <!-- The consumer has a build of its own, and is compiled here for the linter. -->
+          <execution>
+            <id>default-testCompile</id>
+            <configuration>
+              <compileSourceRoots>
+                <root>${project.basedir}/src/test/java</root>
+                <root>${project.basedir}/src/it/consumer/bare/src/main/java</root>
+                <root>${project.basedir}/src/it/consumer/web/src/main/java</root>
+                <root>${project.basedir}/src/it/consumer/full/src/main/java</root>
+              </compileSourceRoots>
+            </configuration>
+          </execution>
+        </executions>
       </plugin>
       <plugin>
         <artifactId>maven-source-plugin</artifactId>
@@ -147,6 +162,33 @@
       <plugin>
         <groupId>org.codehaus.mojo</groupId>
         <artifactId>flatten-maven-plugin</artifactId>
+      </plugin>
+      <!-- Builds src/it/consumer. It comes after flatten, so that it gets the published poms. -->
+      <plugin>
+        <artifactId>maven-invoker-plugin</artifactId>
+        <version>3.10.1</version>
+        <configuration>
+          <skipInstallation>${skipTests}</skipInstallation>
+          <skipInvocation>${skipTests}</skipInvocation>
+          <localRepositoryPath>${project.build.directory}/consumer-repository</localRepositoryPath>
+          <cloneProjectsTo>${project.build.directory}/it</cloneProjectsTo>
+          <settingsFile>src/it/settings.xml</settingsFile>
+          <mergeUserSettings>true</mergeUserSettings>
+          <mavenOpts>-XX:TieredStopAtLevel=1</mavenOpts>
+          <streamLogsOnFailures>true</streamLogsOnFailures>
+          <filterProperties>
+            <holdfast.version>${project.version}</holdfast.version>
+          </filterProperties>
+        </configuration>
+        <executions>
+          <execution>
+            <phase>verify</phase>
+            <goals>
+              <goal>install</goal>
+              <goal>run</goal>
+            </goals>
+          </execution>
+        </executions>
       </plugin>
     </plugins>
   </build>

@@ -1,0 +1,59 @@
+package com.example;
+
+import static com.example.Bare.expect;
+import static com.example.Web.get;
+
+import dev.holdfast.reactive.LockService;
+import io.zonky.test.db.postgres.embedded.EmbeddedPostgres;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import org.springframework.context.ConfigurableApplicationContext;
+import org.springframework.transaction.reactive.TransactionalOperator;
+import reactor.core.publisher.Mono;
+
+/** Actuator, Micrometer, transactions and every back end. */
+final class Full {
+  private Full() {}
+
+  public static void main(String[] arguments) throws IOException {
+    try (ConfigurableApplicationContext context = start("local", "holdfast.lock-timeout=1m")) {
+      check(context, "local");
+    }
+    try (EmbeddedPostgres postgres = EmbeddedPostgres.start();
+        ConfigurableApplicationContext context =
+            start(
+                "postgres",
+                "holdfast.postgres.url=r2dbc:postgresql://postgres@127.0.0.1:"
+                    + postgres.getPort()
+                    + "/postgres")) {
+      check(context, "postgres");
+    }
+  }
+
+  private static ConfigurableApplicationContext start(String backend, String... more) {
+    List<String> properties = new ArrayList<>(List.of(more));
+    properties.add("holdfast.backend=" + backend);
+    properties.add("management.endpoints.web.exposure.include=health,metrics,locks");
+    properties.add("management.endpoint.health.show-details=always");
+    return Bare.start(Web.class, properties.toArray(String[]::new));
+  }
+
+  private static void check(ConfigurableApplicationContext context, String backend) {
+    Bare.expectALock(context);
+    Web.expectATimeout(context);
+    expect(get(context, "/actuator/health/holdfast", "*/*"), "\"status\":\"UP\"");
+    expect(get(context, "/actuator/health", "*/*"), "\"backend\":\"" + backend);
+    expect(get(context, "/actuator/metrics/holdfast.wait", "*/*"), "timeout");
+    expect(get(context, "/actuator/locks", "*/*"), "\"timeouts\":1");
+    expect(get(context, "/actuator/locks?name=other&limit=5", "*/*"), "\"hotSpots\":[]");
+    expect(get(context, "/actuator/locks", "text/html,*/*;q=0.8"), "<!DOCTYPE html>");
+
+    Mono<?> snapshot = context.getBean(LockService.class).snapshot().collectList();
+    Mono<?> afterTwoCalls =
+        context.getBean(Bare.class).locked("Ann", Mono.empty()).repeat(1).then(snapshot);
+    TransactionalOperator transactions = TransactionalOperator.create(new EmptyTransactions());
+    expect(transactions.transactional(afterTwoCalls).block(), "holds UPDATE on row");
+    expect(snapshot.block(), "[]");
+  }
+}
