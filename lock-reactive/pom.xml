@@ -42,6 +42,13 @@
     <dependency>
       <groupId>io.github.resilience4j</groupId>
       <artifactId>resilience4j-reactor</artifactId>
+      <exclusions>
+        <!-- Only an operator that is not used here needs it, and it would bring Micrometer. -->
+        <exclusion>
+          <groupId>io.github.resilience4j</groupId>
+          <artifactId>resilience4j-micrometer</artifactId>
+        </exclusion>
+      </exclusions>
     </dependency>
 
     <!-- The PostgreSQL back end. -->
