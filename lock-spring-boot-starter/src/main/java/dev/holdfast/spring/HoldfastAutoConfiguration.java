@@ -42,8 +42,8 @@ public final class HoldfastAutoConfiguration {
   @Bean
   @Lazy(false)
   @ConditionalOnMissingBean
-  LockService lockService(HoldfastProperties properties, ObjectProvider<BackendFactory> backend) {
-    return Backends.open(properties, backend.getIfAvailable());
+  LockService lockService(HoldfastProperties properties, ObjectProvider<BackendFactory> backend, Environment environment) {
+    return Backends.open(properties, backend.getIfAvailable(), environment);
   }
 
   @Bean

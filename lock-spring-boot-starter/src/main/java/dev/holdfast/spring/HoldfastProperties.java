@@ -1,5 +1,8 @@
 package dev.holdfast.spring;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import dev.holdfast.reactive.LockService;
 import java.time.Duration;
 import java.util.function.Consumer;
@@ -53,7 +56,8 @@ record HoldfastProperties(
   }
 
   HoldfastProperties {
-    apply("shutdown-timeout", shutdownTimeout, HoldfastProperties::refuseNegative);
+    apply("namespace", namespace, HoldfastProperties::refuseGarbled);
+apply("shutdown-timeout", shutdownTimeout, HoldfastProperties::refuseNegative);
     apply("retry-after", retryAfter, HoldfastProperties::refuseNegative);
   }
 
@@ -89,7 +93,15 @@ record HoldfastProperties(
     }
   }
 
-  private static void refuseNegative(Duration duration) {
+  /** An instance with the garbled name would not be kept apart from one with the right name. */
+private static void refuseGarbled(String text) {
+  String meant = new String(text.getBytes(ISO_8859_1), UTF_8);
+  if (!meant.equals(text) && new String(meant.getBytes(UTF_8), ISO_8859_1).equals(text)) {
+    throw new IllegalArgumentException("it is UTF-8 that was read as ISO 8859-1, as Boot reads .properties files; use Unicode escapes or YAML");
+  }
+}
+
+private static void refuseNegative(Duration duration) {
     if (duration.isNegative()) {
       throw new IllegalArgumentException("it must not be negative");
     }

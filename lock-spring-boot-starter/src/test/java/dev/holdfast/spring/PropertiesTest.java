@@ -9,6 +9,9 @@ import dev.holdfast.reactive.internal.LocalBackend;
 import dev.holdfast.reactive.internal.Settings;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.ExtendWith;
+import org.springframework.boot.test.system.CapturedOutput;
+import org.springframework.boot.test.system.OutputCaptureExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -51,7 +54,7 @@ class PropertiesTest {
     runner()
         .withPropertyValues(
             "holdfast.backend=Local",
-            "holdfast.namespace=shop",
+            "holdfast.namespace=café 店",
             "holdfast.deadlock-timeout=1ns",
             "holdfast.lock-timeout=2ns",
             "holdfast.transaction-timeout=3ns",
@@ -65,7 +68,7 @@ class PropertiesTest {
             context -> {
               Settings actual = settings(context);
               assertThat(actual)
-                  .isEqualTo(new Settings(1, 2, 3, false, 4, 5, 6, 7, 8, "shop", actual.timers()));
+                  .isEqualTo(new Settings(1, 2, 3, false, 4, 5, 6, 7, 8, "café 店", actual.timers()));
             });
   }
 
@@ -87,7 +90,8 @@ class PropertiesTest {
   @CsvSource({
     "holdfast.backend, redis",
     "holdfast.namespace, ''",
-    "holdfast.deadlock-timeout, 0",
+    "holdfast.namespace, cafÃ©",
+"holdfast.deadlock-timeout, 0",
     "holdfast.lock-timeout, -1s",
     "holdfast.lock-timeout, 5 seconds",
     "holdfast.log-long-waits, sometimes",
@@ -158,7 +162,12 @@ class PropertiesTest {
   }
 
   @Test
-  void aBeanForAnotherBackEndThanTheChosenOneIsRefused() {
+@ExtendWith(OutputCaptureExtension.class)
+void anAddressWithoutItsBackEndIsPointedOut(CapturedOutput output) {
+  runner().withPropertyValues("holdfast.remote.address=127.0.0.1:1").run(context -> assertThat(output).contains("locks hold in this JVM alone"));
+}
+
+@Test void aBeanForAnotherBackEndThanTheChosenOneIsRefused() {
     new ApplicationContextRunner()
         .withConfiguration(AutoConfigurations.of(HoldfastAutoConfiguration.class))
         .withPropertyValues("holdfast.backend=postgres")

@@ -1,5 +1,5 @@
-const BOX = { width: 236, height: 50, across: 44, down: 10 };
-const MOST_CHARACTERS = 34;
+const BOX = { width: 208, height: 50, across: 36, down: 10 };
+const MOST_CHARACTERS = 31;
 const MOST_IN_CYCLE = 12;
 
 const clip = text => {

@@ -8,7 +8,7 @@ function rootCard(root) {
   return html('article', { class: 'root' },
     html('strong', {}, ownerName(root.owner)),
     html('p', { class: 'blocks' },
-      `holds up ${plural(root.blocks, 'waiter')}, the first for ${duration(root.longestWaitMillis)}`),
+      `holds up ${plural(root.blocks, 'waiter')}, for as long as ${duration(root.longestWaitMillis)}`),
     ...root.holds.map(hold => note(lockName(hold))));
 }
 

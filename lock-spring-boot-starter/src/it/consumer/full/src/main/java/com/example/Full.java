@@ -4,6 +4,7 @@ import static com.example.Bare.expect;
 import static com.example.Web.get;
 
 import dev.holdfast.reactive.LockService;
+import dev.holdfast.reactive.remote.LockServer;
 import io.zonky.test.db.postgres.embedded.EmbeddedPostgres;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -17,8 +18,12 @@ final class Full {
   private Full() {}
 
   public static void main(String[] arguments) throws IOException {
-    try (ConfigurableApplicationContext context = start("local", "holdfast.lock-timeout=1m")) {
-      check(context, "local");
+    try (ConfigurableApplicationContext server = start("local", "holdfast.server.enabled=true", "holdfast.server.port=0", "holdfast.server.start-delay=0", "holdfast.server.lease=1m")) {
+      check(server, "local");
+      String address = "127.0.0.1:" + server.getBean(LockServer.class).port();
+      try (ConfigurableApplicationContext client = start("remote", "holdfast.remote.address=" + address, "holdfast.remote.connect-timeout=1m")) {
+        check(client, "remote");
+      }
     }
     try (EmbeddedPostgres postgres = EmbeddedPostgres.start();
         ConfigurableApplicationContext context =
