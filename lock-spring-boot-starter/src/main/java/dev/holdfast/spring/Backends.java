@@ -6,30 +6,35 @@ import dev.holdfast.spring.HoldfastProperties.Backend;
 import java.util.stream.Stream;
 import org.apache.commons.logging.Log;
 import org.apache.commons.logging.LogFactory;
-import org.springframework.core.env.PropertyResolver;
 import org.jspecify.annotations.Nullable;
 import org.springframework.boot.context.properties.source.InvalidConfigurationPropertyValueException;
+import org.springframework.core.env.PropertyResolver;
 
 /** Builds the service on the chosen back end, and never on another. */
 final class Backends {
   private static final Log logger = LogFactory.getLog(Backends.class);
 
-private Backends() {}
+  private Backends() {}
 
   /**
    * The service for these properties.
    *
    * @param factory the bean of a back end's auto-configuration, or the application's own
    */
-  static LockService open(HoldfastProperties properties, @Nullable BackendFactory factory, PropertyResolver environment) {
+  static LockService open(
+      HoldfastProperties properties,
+      @Nullable BackendFactory factory,
+      PropertyResolver environment) {
     Backend chosen = properties.backend();
     LockService.Builder builder = properties.builder();
     if (factory == null) {
       if (chosen != null && chosen != Backend.LOCAL) {
         throw refusal(chosen, "this back end is not available. " + advice(chosen));
       }
-      if (chosen == null) { warnOfUnusedAddress(environment); }
-return builder.build();
+      if (chosen == null) {
+        warnOfUnusedAddress(environment);
+      }
+      return builder.build();
     }
     LockService locks = builder.backend(factory).build();
     String actual = locks.internals().backend().name();
@@ -41,11 +46,15 @@ return builder.build();
   }
 
   private static void warnOfUnusedAddress(PropertyResolver environment) {
-  Stream.of("holdfast.postgres.url", "holdfast.remote.address").filter(environment::containsProperty)
-   .forEach(key -> logger.warn(key + " is set and holdfast.backend is not, so locks hold in this JVM alone"));
-}
+    Stream.of("holdfast.postgres.url", "holdfast.remote.address")
+        .filter(environment::containsProperty)
+        .forEach(
+            key ->
+                logger.warn(
+                    key + " is set and holdfast.backend is not, so locks hold in this JVM alone"));
+  }
 
-private static String advice(Backend missing) {
+  private static String advice(Backend missing) {
     String dependencies =
         missing == Backend.POSTGRES
             ? "org.postgresql:r2dbc-postgresql and io.r2dbc:r2dbc-pool"

@@ -42,7 +42,10 @@ public final class HoldfastAutoConfiguration {
   @Bean
   @Lazy(false)
   @ConditionalOnMissingBean
-  LockService lockService(HoldfastProperties properties, ObjectProvider<BackendFactory> backend, Environment environment) {
+  LockService lockService(
+      HoldfastProperties properties,
+      ObjectProvider<BackendFactory> backend,
+      Environment environment) {
     return Backends.open(properties, backend.getIfAvailable(), environment);
   }
 

@@ -57,7 +57,7 @@ record HoldfastProperties(
 
   HoldfastProperties {
     apply("namespace", namespace, HoldfastProperties::refuseGarbled);
-apply("shutdown-timeout", shutdownTimeout, HoldfastProperties::refuseNegative);
+    apply("shutdown-timeout", shutdownTimeout, HoldfastProperties::refuseNegative);
     apply("retry-after", retryAfter, HoldfastProperties::refuseNegative);
   }
 
@@ -94,14 +94,15 @@ apply("shutdown-timeout", shutdownTimeout, HoldfastProperties::refuseNegative);
   }
 
   /** An instance with the garbled name would not be kept apart from one with the right name. */
-private static void refuseGarbled(String text) {
-  String meant = new String(text.getBytes(ISO_8859_1), UTF_8);
-  if (!meant.equals(text) && new String(meant.getBytes(UTF_8), ISO_8859_1).equals(text)) {
-    throw new IllegalArgumentException("it is UTF-8 that was read as ISO 8859-1, as Boot reads .properties files; use Unicode escapes or YAML");
+  private static void refuseGarbled(String text) {
+    String meant = new String(text.getBytes(ISO_8859_1), UTF_8);
+    if (!meant.equals(text) && new String(meant.getBytes(UTF_8), ISO_8859_1).equals(text)) {
+      throw new IllegalArgumentException(
+          "it is UTF-8 that was read as ISO 8859-1, as Boot reads .properties files; use Unicode escapes or YAML");
+    }
   }
-}
 
-private static void refuseNegative(Duration duration) {
+  private static void refuseNegative(Duration duration) {
     if (duration.isNegative()) {
       throw new IllegalArgumentException("it must not be negative");
     }

@@ -3,18 +3,19 @@ package dev.holdfast.spring;
 import static dev.holdfast.spring.Contexts.runner;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import ch.qos.logback.classic.Logger;
+import ch.qos.logback.classic.spi.ILoggingEvent;
+import ch.qos.logback.core.read.ListAppender;
 import dev.holdfast.reactive.LockService;
 import dev.holdfast.reactive.internal.BackendFactory;
 import dev.holdfast.reactive.internal.LocalBackend;
 import dev.holdfast.reactive.internal.Settings;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.extension.ExtendWith;
-import org.springframework.boot.test.system.CapturedOutput;
-import org.springframework.boot.test.system.OutputCaptureExtension;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
+import org.slf4j.LoggerFactory;
 import org.springframework.boot.autoconfigure.AutoConfigurations;
 import org.springframework.boot.test.context.runner.ApplicationContextRunner;
 import org.springframework.context.ApplicationContext;
@@ -68,7 +69,8 @@ class PropertiesTest {
             context -> {
               Settings actual = settings(context);
               assertThat(actual)
-                  .isEqualTo(new Settings(1, 2, 3, false, 4, 5, 6, 7, 8, "café 店", actual.timers()));
+                  .isEqualTo(
+                      new Settings(1, 2, 3, false, 4, 5, 6, 7, 8, "café 店", actual.timers()));
             });
   }
 
@@ -91,7 +93,7 @@ class PropertiesTest {
     "holdfast.backend, redis",
     "holdfast.namespace, ''",
     "holdfast.namespace, cafÃ©",
-"holdfast.deadlock-timeout, 0",
+    "holdfast.deadlock-timeout, 0",
     "holdfast.lock-timeout, -1s",
     "holdfast.lock-timeout, 5 seconds",
     "holdfast.log-long-waits, sometimes",
@@ -162,12 +164,20 @@ class PropertiesTest {
   }
 
   @Test
-@ExtendWith(OutputCaptureExtension.class)
-void anAddressWithoutItsBackEndIsPointedOut(CapturedOutput output) {
-  runner().withPropertyValues("holdfast.remote.address=127.0.0.1:1").run(context -> assertThat(output).contains("locks hold in this JVM alone"));
-}
+  void anAddressWithoutItsBackEndIsPointedOut() {
+    ListAppender<ILoggingEvent> log = new ListAppender<>();
+    log.start();
+    Logger logger = (Logger) LoggerFactory.getLogger(Backends.class);
+    logger.addAppender(log);
+    runner()
+        .withPropertyValues("holdfast.remote.address=127.0.0.1:1")
+        .run(context -> assertThat(context).hasNotFailed());
+    logger.detachAppender(log);
+    assertThat(log.list).singleElement().asString().contains("locks hold in this JVM alone");
+  }
 
-@Test void aBeanForAnotherBackEndThanTheChosenOneIsRefused() {
+  @Test
+  void aBeanForAnotherBackEndThanTheChosenOneIsRefused() {
     new ApplicationContextRunner()
         .withConfiguration(AutoConfigurations.of(HoldfastAutoConfiguration.class))
         .withPropertyValues("holdfast.backend=postgres")

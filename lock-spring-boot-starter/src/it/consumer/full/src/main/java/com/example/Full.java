@@ -12,17 +12,36 @@ import java.util.List;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.transaction.reactive.TransactionalOperator;
 import reactor.core.publisher.Mono;
+import reactor.core.scheduler.Schedulers;
 
 /** Actuator, Micrometer, transactions and every back end. */
 final class Full {
   private Full() {}
 
   public static void main(String[] arguments) throws IOException {
-    try (ConfigurableApplicationContext server = start("local", "holdfast.server.enabled=true", "holdfast.server.port=0", "holdfast.server.start-delay=0", "holdfast.server.lease=1m")) {
+    try (ConfigurableApplicationContext server =
+        start(
+            "local",
+            "holdfast.server.enabled=true",
+            "holdfast.server.port=0",
+            "holdfast.server.start-delay=0",
+            "holdfast.server.lease=1m")) {
       check(server, "local");
       String address = "127.0.0.1:" + server.getBean(LockServer.class).port();
-      try (ConfigurableApplicationContext client = start("remote", "holdfast.remote.address=" + address, "holdfast.remote.connect-timeout=1m")) {
+      try (ConfigurableApplicationContext client =
+          start(
+              "remote",
+              "holdfast.remote.address=" + address,
+              "holdfast.remote.connect-timeout=1m",
+              "holdfast.remote.name=shop-1",
+              "holdfast.namespace=shop")) {
         check(client, "remote");
+        Mono<String> report =
+            Mono.fromSupplier(() -> get(server, "/actuator/locks", "*/*"))
+                .subscribeOn(Schedulers.boundedElastic());
+        String seenByServer = client.getBean(Bare.class).locked("Ann", report).block();
+        expect(seenByServer, "\"client\":\"shop-1");
+        expect(seenByServer, "\"namespace\":\"shop");
       }
     }
     try (EmbeddedPostgres postgres = EmbeddedPostgres.start();
