@@ -25,6 +25,7 @@ import org.junit.jupiter.api.io.TempDir;
 import reactor.core.Disposable;
 import reactor.core.publisher.Flux;
 import reactor.core.publisher.Mono;
+import reactor.core.publisher.Sinks;
 
 /** Floods in a small heap: each limit refuses, the memory comes back, and the service works on. */
 final class FloodTest {
@@ -56,6 +57,7 @@ final class FloodTest {
         "locks", () -> test.holds("maxLocks", MOST_LOCKS, i -> Advisory.key(i).shared()));
     test.leavesNothing(
         "rows", () -> test.holds("maxRowLocks", MOST_ROWS, i -> ACCOUNTS.row(i).forShare()));
+    test.leavesNothing("tables", test::weakTableLocks);
     test.leavesNothing("a transfer", test::aTransferPastTheLimit);
     test.leavesNothing("waiters", test::waiters);
     test.leavesNothing("long keys", test::longKeys);
@@ -98,12 +100,20 @@ final class FloodTest {
   private void waitersTimeOutBehindOneHolder() {
     Disposable holder = locks.withLock(ROW, Mono.never()).subscribe();
     long before = usedHeap();
-    Mono<Integer> timedOut =
+    Sinks.Empty<Void> allTimedOut = Sinks.empty();
+    AtomicInteger left = new AtomicInteger(MOST_WAITERS);
+    Mono<Object> waiter =
         locks
-            .withLock(ROW.timeout(Duration.ofMillis(300)), Mono.just(0))
-            .onErrorReturn(LockTimeoutException.class, 1);
-    Flux<Integer> all = Flux.range(0, MOST_WAITERS).flatMap(i -> timedOut, MOST_WAITERS);
-    assertThat(all.reduce(Integer::sum).block(PATIENCE)).isEqualTo(MOST_WAITERS);
+            .withLock(ROW.timeout(Duration.ofMillis(300)), Mono.never())
+            .onErrorComplete(LockTimeoutException.class)
+            .doOnSuccess(
+                none -> {
+                  if (left.decrementAndGet() == 0) {
+                    allTimedOut.tryEmitEmpty().orThrow();
+                  }
+                });
+    IntStream.range(0, MOST_WAITERS).forEach(i -> waiter.subscribe());
+    allTimedOut.asMono().block(PATIENCE);
     assertThat(locks.snapshot().collectList().block()).hasSize(2).allMatch(LockStatus::granted);
     assertThat(usedHeap() - before).as("bytes kept behind the holder").isLessThan(2 * MEGABYTE);
     holder.dispose();
@@ -114,6 +124,15 @@ final class FloodTest {
       LockTransaction tx = session.begin();
       assertThat(refusals(setting, limit + 50_000, i -> tx.lock(request.apply(i))))
           .isEqualTo(50_000);
+    }
+  }
+
+  /** An owner has only so many fast-path holds, so they are no way around the limit. */
+  private void weakTableLocks() {
+    try (LockSession session = locks.openSession()) {
+      LockTransaction tx = session.begin();
+      IntFunction<Mono<?>> weak = i -> tx.lock(Table.named("t" + i).in(ACCESS_SHARE));
+      assertThat(refusals("maxLocks", MOST_LOCKS + 10_000, weak)).isBetween(8_000, 10_000);
     }
   }
 
