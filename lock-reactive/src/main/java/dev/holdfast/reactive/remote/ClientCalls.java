@@ -13,6 +13,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.function.Consumer;
 import java.util.function.ObjLongConsumer;
+import org.jspecify.annotations.Nullable;
 import reactor.core.publisher.Mono;
 import reactor.core.publisher.Sinks;
 
@@ -159,13 +160,26 @@ final class ClientCalls implements Replies {
         RemoteTicket.class,
         true,
         ticket -> {
-          synchronized (dialer) {
-            ticket.requester.confirm();
-            ticket.keeper.holds += ticket.plan.size();
-            holds += ticket.plan.size();
+          RuntimeException refusal = accept(ticket);
+          if (refusal == null) {
+            ticket.continuation.granted(fencingToken, fastPath);
+          } else {
+            ticket.fail(refusal);
           }
-          ticket.continuation.granted(fencingToken, fastPath);
         });
+  }
+
+  /** In one step with a look at the connection, whose end must find every holder. */
+  private @Nullable RuntimeException accept(RemoteTicket ticket) {
+    synchronized (dialer) {
+      if (connection.isOver()) {
+        return dialer.refusal(ticket.requester, ticket.subject());
+      }
+      ticket.requester.confirm();
+      ticket.keeper.holds += ticket.plan.size();
+      holds += ticket.plan.size();
+      return null;
+    }
   }
 
   @Override

@@ -18,6 +18,7 @@ import java.util.List;
 import java.util.concurrent.Future;
 import java.util.function.Consumer;
 import java.util.function.Function;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 import reactor.core.Disposable;
 import reactor.core.Disposables;
@@ -247,16 +248,17 @@ final class ClientConnection implements Replies.Notices {
   void lose(String what, @Nullable Throwable cause) {
     String reason = describe(what);
     if (markOver(reason, cause)) {
+      tellOwners(root -> true, cause);
       dialer.report(reason);
-      tellOwners(cause);
-      loop.execute(() -> windUp(step -> Dialer.unreachable(step, reason, cause), cause));
+      loop.execute(() -> windUp(step -> Dialer.unreachable(step, reason, cause)));
     }
   }
 
-  /** As {@link #lose}, but waiters hear that the service is closed. */
+  /** As {@link #lose}, but those who only wait hear that the service is closed. */
   void close() {
     if (markOver("the lock service is closed", null)) {
-      loop.execute(() -> windUp(Dialer::closed, null));
+      tellOwners(root -> root.confirmed, null);
+      loop.execute(() -> windUp(Dialer::closed));
     }
   }
 
@@ -272,15 +274,15 @@ final class ClientConnection implements Replies.Notices {
     return true;
   }
 
-  private void tellOwners(@Nullable Throwable cause) {
+  private void tellOwners(Predicate<RemoteOwner> which, @Nullable Throwable cause) {
     List<RemoteOwner> roots;
     synchronized (dialer) {
-      roots = hasOpened() ? calls.roots() : List.of();
+      roots = hasOpened() ? calls.roots().stream().filter(which).toList() : List.of();
     }
     roots.forEach(root -> Inbox.guarded(() -> root.listener.lost(reason(), cause)));
   }
 
-  private void windUp(Function<@Nullable Step, RuntimeException> error, @Nullable Throwable cause) {
+  private void windUp(Function<@Nullable Step, RuntimeException> error) {
     if (timer != null) {
       timer.cancel(false);
     }
@@ -291,7 +293,7 @@ final class ClientConnection implements Replies.Notices {
       receipts = outbox.clear();
     }
     unanswered.forEach(call -> inbox.add(() -> call.fail(error.apply(call.subject()))));
-    inbox.add(() -> tellOwners(cause));
+    inbox.add(() -> tellOwners(root -> true, null));
     for (Outbox.Receipt receipt : receipts) {
       Sinks.Empty<Void> sink = receipt.sink();
       inbox.add(receipt.strict() ? () -> sink.tryEmitError(error.apply(null)) : sink::tryEmitEmpty);

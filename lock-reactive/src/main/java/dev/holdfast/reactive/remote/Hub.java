@@ -20,6 +20,9 @@ final class Hub {
   /** Stands for the namespace with no name on a server that has a name. No user can choose it. */
   private static final String NAMELESS = " ";
 
+  /** The most connections that have not proved their token yet. */
+  private static final int MOST_STRANGERS = 4096;
+
   final ServerSettings settings;
   final ServiceAccess service;
   final LockManager manager;
@@ -42,6 +45,11 @@ final class Hub {
     this.settings = settings;
     this.service = service;
     this.manager = manager;
+  }
+
+  /** Whether there is no room even to tell another connection that there is no room. */
+  boolean isFull() {
+    return connections.size() - clients.size() >= MOST_STRANGERS;
   }
 
   /** Returns a number that no other connection has. */

@@ -1,6 +1,7 @@
 package dev.holdfast.reactive.remote;
 
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
+import static java.util.concurrent.TimeUnit.SECONDS;
 
 import dev.holdfast.internal.spi.Selection;
 import dev.holdfast.internal.target.Text;
@@ -11,6 +12,7 @@ import io.rsocket.Payload;
 import io.rsocket.RSocket;
 import io.rsocket.core.RSocketServer;
 import io.rsocket.exceptions.RejectedException;
+import io.rsocket.exceptions.RejectedSetupException;
 import io.rsocket.frame.decoder.PayloadDecoder;
 import java.net.InetSocketAddress;
 import java.util.concurrent.Future;
@@ -34,9 +36,12 @@ import reactor.util.Loggers;
  */
 final class ServedClient implements RSocket, Operations.Greetings {
   private static final Logger LOG = Loggers.getLogger("dev.holdfast.server");
+  private static final String BAD_SETUP = "the SETUP frame is malformed";
   private static final String TOO_EARLY = "the client has not been welcomed";
   private static final int ROWS_PER_PAYLOAD = 64;
   private static final int MOST_STRANGER_BACKLOG = 64 << 10;
+
+  private static final long MOST_HANDSHAKE_NANOS = SECONDS.toNanos(10);
 
   private enum Stage {
     CONNECTED,
@@ -86,19 +91,27 @@ final class ServedClient implements RSocket, Operations.Greetings {
   }
 
   static void serve(Hub hub, Connection connection) {
+    if (hub.isFull()) {
+      connection.dispose();
+      return;
+    }
     ServedClient client = new ServedClient(hub, connection);
     client.link.onClose().subscribe(null, null, () -> client.loop.execute(client::disconnected));
     RSocketServer.create((setup, requester) -> Mono.fromCallable(() -> client.setUp(setup)))
         .payloadDecoder(PayloadDecoder.ZERO_COPY)
         .asConnectionAcceptor()
         .apply(client.link)
-        .subscribe(null, error -> client.link.refuse("the SETUP frame is malformed"));
+        .subscribe(null, error -> client.link.refuse(BAD_SETUP));
     client.watch();
   }
 
   private RSocket setUp(ConnectionSetupPayload setup) {
-    Protocol.checkSetup(setup.dataMimeType(), ByteBufUtil.getBytes(setup.data()));
-    return this;
+    try {
+      Protocol.checkSetup(setup.dataMimeType(), ByteBufUtil.getBytes(setup.data()));
+      return this;
+    } catch (IndexOutOfBoundsException truncated) {
+      throw new RejectedSetupException(BAD_SETUP, truncated);
+    }
   }
 
   @Override
@@ -258,10 +271,11 @@ final class ServedClient implements RSocket, Operations.Greetings {
       }
     }
     lastKeptUp = link.isKeepingUp() ? now : lastKeptUp;
-    long left = lastHeard + leaseNanos - now;
+    long allowed = stage == Stage.SERVED ? leaseNanos : Math.min(leaseNanos, MOST_HANDSHAKE_NANOS);
+    long left = lastHeard + allowed - now;
     if (left <= 0) {
       String what = stage == Stage.SERVED ? "was silent for " : "did not authenticate within ";
-      link.refuse("the client " + what + hub.settings.lease().toMillis() + " ms");
+      link.refuse("the client " + what + NANOSECONDS.toMillis(allowed) + " ms");
       free();
     } else if (now - lastKeptUp > leaseNanos && !link.isDisposed()) {
       link.refuse("the client does not read its replies");

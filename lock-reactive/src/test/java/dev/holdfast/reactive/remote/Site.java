@@ -21,6 +21,9 @@ final class Site implements AutoCloseable {
   /** Only a test that fails waits this long. */
   static final Duration PATIENCE = Duration.ofSeconds(30);
 
+  /** Outlasts any pause of a loaded machine. */
+  private static final Duration LEASE = Duration.ofSeconds(40);
+
   static final String TOKEN = "correct horse";
   static final Table ACCOUNTS = Table.named("accounts");
   static final LockRequest X = ACCOUNTS.row(1).forUpdate();
@@ -45,13 +48,8 @@ final class Site implements AutoCloseable {
     this.server = own(server.start(served));
   }
 
-  /** With a lease that outlasts any pause of a loaded machine. */
   static LockServer.Builder server() {
-    return LockServer.builder()
-        .port(0)
-        .token(TOKEN)
-        .lease(PATIENCE.multipliedBy(2))
-        .startDelay(Duration.ZERO);
+    return LockServer.builder().port(0).token(TOKEN).lease(LEASE).startDelay(Duration.ZERO);
   }
 
   static RemoteSettings at(int port) {

@@ -14,8 +14,9 @@ import dev.holdfast.reactive.remote.RemoteSettings;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
-import reactor.core.publisher.Flux;
+import java.util.concurrent.CompletableFuture;
 import reactor.core.publisher.Mono;
 
 /**
@@ -87,15 +88,17 @@ public final class RemoteBenchmark {
     try (LockSession holder = locks.openSession()) {
       holder.lock(ACCOUNTS.row(0).forUpdate()).block();
       long start = System.nanoTime();
-      Mono<Long> finished = Flux.range(0, WAITERS).flatMap(i -> scope(0), WAITERS).count().cache();
-      finished.subscribe();
+      // Not flatMap, whose own cost grows with the square of its concurrency.
+      CompletableFuture<?>[] waiters = new CompletableFuture<?>[WAITERS];
+      Arrays.setAll(waiters, i -> scope(0).toFuture());
       // The server answers in order, so all have parked when this is answered.
       holder.tryLock(ACCOUNTS.row(1).forUpdate()).block();
       long parked = System.nanoTime();
       holder.close();
+      CompletableFuture.allOf(waiters).join();
       System.out.printf(
           "%,d waiters on one connection: parked in %d ms, served in turn in %d ms%n",
-          finished.block(), (parked - start) / 1_000_000, (System.nanoTime() - parked) / 1_000_000);
+          WAITERS, (parked - start) / 1_000_000, (System.nanoTime() - parked) / 1_000_000);
     }
   }
 
