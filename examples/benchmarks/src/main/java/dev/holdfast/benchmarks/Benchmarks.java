@@ -10,6 +10,7 @@ import dev.holdfast.benchmarks.scale.Scaling;
 import dev.holdfast.benchmarks.scopes.HotRowBenchmark;
 import dev.holdfast.benchmarks.scopes.ScopeBenchmark;
 import dev.holdfast.benchmarks.scopes.StrongLockBenchmark;
+import dev.holdfast.benchmarks.scopes.TransferBenchmark;
 import dev.holdfast.benchmarks.spring.SpringBenchmark;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -53,6 +54,9 @@ public final class Benchmarks {
         "scaling",
         () -> Jvm.collect(Jvm.command(Scaling.JVM, Scaling.class, brief ? "1" : "3"), results));
     parts.put("http", () -> Wrk.measure(brief, results));
+    parts.put(
+        "transfer",
+        () -> jmh.measure(TransferBenchmark.class, "transfer", 1, "retried", List.of(false, true)));
     parts.put("spring", this::spring);
   }
 

@@ -36,6 +36,7 @@ public final class PerformancePage {
     page = section(page, "memory", Tables.memory(results));
     page = section(page, "scaling", Tables.scaling(results));
     page = section(page, "http", Tables.http(results));
+    page = section(page, "transfer", Tables.transfer(results));
     return section(page, "spring", Tables.spring(results));
   }
 

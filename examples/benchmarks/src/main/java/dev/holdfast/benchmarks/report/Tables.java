@@ -102,6 +102,13 @@ public final class Tables {
     return table.render();
   }
 
+  static String transfer(Results results) {
+    Tables table = new Tables("Without HTTP", "Nanoseconds", "Bytes");
+    table.cost(results, "A transaction with two row locks", "transfer.false.1");
+    table.cost(results, "The same in `LockRetry`", "transfer.true.1");
+    return table.render();
+  }
+
   static String spring(Results results) {
     Tables table = new Tables("One row scope", "Nanoseconds", "Bytes");
     table.cost(results, "`withLock`", "call.false.1");
