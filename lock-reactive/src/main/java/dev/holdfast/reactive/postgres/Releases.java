@@ -100,7 +100,7 @@ final class Releases {
     }
     Sinks.Empty<Void> sink = Sinks.unsafe().empty();
     done = sink.asMono();
-    tree.whenSettled(
+    tree.calls.whenSettled(
         problem -> {
           RuntimeException error = outcome(problem, verdict);
           if (error == null) {

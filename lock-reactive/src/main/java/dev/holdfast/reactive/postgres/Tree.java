@@ -30,6 +30,7 @@ final class Tree {
 
   final Owner root;
   final Claims claims = new Claims();
+  final Calls calls = new Calls();
   final TransactionIds transactionIds = new TransactionIds();
 
   /** Its namespace in the local engine, where no tree meets another. */
@@ -49,18 +50,14 @@ final class Tree {
   /** Claims to wait for. */
   private final Set<Claim> parked = new LinkedHashSet<>(2);
 
-  /** Those to tell once the surplus has been released. */
-  private List<Consumer<@Nullable Problem>> settling = new ArrayList<>(0);
-
   // The message that is under way: for a claim, or a release.
   private @Nullable Claim current;
-  private @Nullable List<Consumer<@Nullable Problem>> releasing;
+  private @Nullable Consumer<@Nullable Problem> releasing;
 
   /** Set while {@link #current} waits and has not been interrupted. */
   private Link.@Nullable Exchange<Number> wait;
 
   private final Turns turns;
-  private @Nullable Deque<Runnable> calls;
 
   Tree(Owner root, Parts parts, LossListener listener) {
     this.root = root;
@@ -77,38 +74,14 @@ final class Tree {
       change.run();
       checkLink();
       advance();
-      due = calls;
-      calls = null;
+      due = calls.takeDue();
     }
-    while (due != null && !due.isEmpty()) {
-      try {
-        due.remove().run();
-      } catch (Throwable error) { // The calls after it hand over locks, and must still be made.
-        Operators.onErrorDropped(error, Context.empty());
-      }
-    }
+    Calls.make(due);
   }
 
   /** Looks at the link and the clock. */
   void check() {
     act(() -> {});
-  }
-
-  /** Expects the monitor. */
-  void later(Runnable call) {
-    calls().addLast(call);
-  }
-
-  /** For the link's own business, which users' work must not hold up. */
-  private void first(Runnable call) {
-    calls().addFirst(call);
-  }
-
-  private Deque<Runnable> calls() {
-    if (calls == null) {
-      calls = new ArrayDeque<>(4);
-    }
-    return calls;
   }
 
   /** Expects the monitor. */
@@ -154,11 +127,6 @@ final class Tree {
     return releasing == null && !holdings.hasSurplus();
   }
 
-  /** Calls back once {@link #isSettled}, or the link has failed. Expects the monitor. */
-  void whenSettled(Consumer<@Nullable Problem> callback) {
-    settling.add(callback);
-  }
-
   void receive(Loan lent) {
     act(
         () -> {
@@ -185,7 +153,7 @@ final class Tree {
     RuntimeException reason = claim.stopped;
     if (reason != null) {
       claims.remove(claim);
-      whenSettled(problem -> claim.listener.failed(claim, reason));
+      calls.whenSettled(problem -> claim.listener.failed(claim, reason));
     } else if (claim.hasAll() && !claim.policy.fenced()) {
       grant(claim, 0);
     } else if (!claim.blocked && !isAwaited(claim)) {
@@ -194,13 +162,11 @@ final class Tree {
       claim.stop(new Claim.Blocked());
       place(claim);
     } else if (!claim.waiting) {
-      if (parked.isEmpty() && wait == null) {
-        turns.reset();
-      }
       announce(claim);
     } else {
       claim.blocked = true;
       parked.add(claim);
+      turns.open();
     }
   }
 
@@ -219,13 +185,13 @@ final class Tree {
 
   /** Holds a claim's outcome back until a call out has returned. */
   private void aside(Claim claim, Runnable call) {
-    later(call);
-    later(() -> act(() -> place(claim)));
+    calls.later(call);
+    calls.later(() -> act(() -> place(claim)));
   }
 
   private void grant(Claim claim, long token) {
     claims.grant(claim);
-    later(() -> claim.listener.granted(claim, token));
+    calls.later(() -> claim.listener.granted(claim, token));
   }
 
   private void advance() {
@@ -236,8 +202,8 @@ final class Tree {
     } else if (releasing == null) {
       use(loan);
     }
-    if (!settling.isEmpty() && isSettled()) {
-      tell(takeSettling(), null);
+    if (isSettled()) {
+      calls.takeUnsettled().accept(null);
     }
   }
 
@@ -245,11 +211,9 @@ final class Tree {
     LinkPool pool = parts.pool();
     if (!claims.anyPending()) {
       askedForLink = askedForLink && !pool.leave(this);
-    } else if (!askedForLink && ready.isEmpty()) {
-      return; // Its claims are set aside, and will be back.
     } else if (!askedForLink && pool.enter(this)) {
       askedForLink = true;
-      first(() -> pool.fetch(this));
+      calls.first(() -> pool.fetch(this));
     } else {
       askedForLink = true;
       for (Claim claim : pool.isQueued(this) ? List.copyOf(ready) : List.<Claim>of()) {
@@ -269,11 +233,14 @@ final class Tree {
             || turns.mustYield(otherWork, !parked.isEmpty(), claims.anyHeld()))) {
       wait = null;
       waiter.interrupted = true;
-      first(exchange::interrupt);
+      calls.first(exchange::interrupt);
     }
   }
 
   private void use(Loan lent) {
+    if (parked.isEmpty()) {
+      turns.close();
+    }
     while (current == null && !holdings.hasSurplus() && !(ready.isEmpty() && parked.isEmpty())) {
       boolean waitFirst = ready.isEmpty() || (!parked.isEmpty() && turns.isCheckOverdue());
       Set<Claim> queue = waitFirst ? parked : ready;
@@ -290,12 +257,12 @@ final class Tree {
     } else if (claims.isEmpty()) {
       loan = null;
       lent.link().lend(null);
-      first(() -> parts.pool().giveBack(lent));
+      calls.first(() -> parts.pool().giveBack(lent));
     }
   }
 
   private void release(Link link) {
-    List<Consumer<@Nullable Problem>> listeners = takeSettling();
+    Consumer<@Nullable Problem> listeners = calls.takeUnsettled();
     releasing = listeners;
     String sql = holdings.release();
     Consumer<Reply<Boolean>> released =
@@ -307,16 +274,16 @@ final class Tree {
               link,
               () -> {
                 releasing = null;
-                tell(listeners, null);
+                listeners.accept(null);
               });
         };
-    first(() -> link.send(sql, row -> true, released));
+    calls.first(() -> link.send(sql, row -> true, released));
   }
 
   private void attempt(Link link, Claim claim) {
     current = claim;
     if (claim.policy.fenced() && !link.mayDrawTokens) {
-      first(
+      calls.first(
           () ->
               parts
                   .schema()
@@ -341,7 +308,7 @@ final class Tree {
       wait = exchange;
       turns.begin();
     }
-    first(exchange::send);
+    calls.first(exchange::send);
   }
 
   /** An answer counts only while its link is still this tree's. */
@@ -401,15 +368,17 @@ final class Tree {
     }
     if (claims.anyHeld()) {
       lost = problem;
-      later(() -> listener.lost(problem.reason(), problem.getCause()));
+      calls.later(() -> listener.lost(problem.reason(), problem.getCause()));
     }
-    later(() -> parts.pool().giveBack(failed));
+    calls.later(() -> parts.pool().giveBack(failed));
     failed.link().lend(null);
     loan = null;
     holdings = new Holdings();
     wait = null;
-    tell(releasing == null ? List.of() : releasing, problem);
-    tell(takeSettling(), problem);
+    if (releasing != null) {
+      releasing.accept(problem);
+    }
+    calls.takeUnsettled().accept(problem);
     releasing = null;
     claims.pending().forEach(claim -> stop(claim, problem));
     Claim inFlight = current;
@@ -417,15 +386,5 @@ final class Tree {
     if (inFlight != null) {
       place(inFlight);
     }
-  }
-
-  private List<Consumer<@Nullable Problem>> takeSettling() {
-    List<Consumer<@Nullable Problem>> taken = settling;
-    settling = new ArrayList<>(0);
-    return taken;
-  }
-
-  private void tell(List<Consumer<@Nullable Problem>> listeners, @Nullable Problem problem) {
-    listeners.forEach(callback -> later(() -> callback.accept(problem)));
   }
 }

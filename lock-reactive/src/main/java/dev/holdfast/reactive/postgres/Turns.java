@@ -29,10 +29,17 @@ final class Turns {
     return setup.deadlockTimeoutNanos() / 4 * 5;
   }
 
-  /** The tree had no wait, and now has one. */
-  void reset() {
-    checkedAt = System.nanoTime();
-    turnNanos = checkNanos();
+  /** The tree has a wait. */
+  void open() {
+    if (turnNanos == 0) {
+      checkedAt = System.nanoTime();
+      turnNanos = checkNanos();
+    }
+  }
+
+  /** The tree has no wait. */
+  void close() {
+    turnNanos = 0;
   }
 
   /** Whether interruptions have kept the waits from the deadlock check for too long. */

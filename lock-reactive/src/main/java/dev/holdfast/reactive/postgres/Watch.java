@@ -89,7 +89,7 @@ final class Watch {
     }
     claim.logged = true;
     Step step = claim.current().step();
-    claim.requester.tree.later(
+    claim.requester.tree.calls.later(
         () ->
             parts
                 .reports()
