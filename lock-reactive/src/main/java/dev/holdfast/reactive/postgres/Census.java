@@ -1,5 +1,8 @@
 package dev.holdfast.reactive.postgres;
 
+import static java.util.Comparator.comparing;
+import static java.util.Comparator.naturalOrder;
+import static java.util.Comparator.nullsFirst;
 import static java.util.Objects.requireNonNull;
 import static java.util.stream.Collectors.groupingBy;
 import static java.util.stream.Collectors.joining;
@@ -110,6 +113,7 @@ final class Census {
     List<Entry> rivals =
         on(tag).stream()
             .filter(entry -> entry.pid() != pid && entry.mode().conflictsWith(mode))
+.sorted(comparing(Entry::since, nullsFirst(naturalOrder())))
             .toList();
     for (Entry own : on(tag)) {
       if (own.pid() == pid && own.mode() == mode && own.since() != null) {

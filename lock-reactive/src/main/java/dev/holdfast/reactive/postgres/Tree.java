@@ -4,8 +4,6 @@ import dev.holdfast.reactive.internal.LossListener;
 import dev.holdfast.reactive.postgres.Claim.Phase;
 import dev.holdfast.reactive.postgres.Link.Reply;
 import dev.holdfast.reactive.postgres.LinkPool.Loan;
-import java.util.ArrayDeque;
-import java.util.ArrayList;
 import java.util.Deque;
 import java.util.LinkedHashSet;
 import java.util.List;
@@ -14,8 +12,6 @@ import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
-import reactor.core.publisher.Operators;
-import reactor.util.context.Context;
 
 /**
  * An outermost owner with everything inside it. To the server it is one session, so an inner scope

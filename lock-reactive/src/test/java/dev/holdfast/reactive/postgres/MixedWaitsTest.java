@@ -8,6 +8,7 @@ import dev.holdfast.DeadlockException;
 import dev.holdfast.LockException;
 import dev.holdfast.LockLimitException;
 import dev.holdfast.LockLostException;
+import dev.holdfast.LockOwner;
 import dev.holdfast.LockRequest;
 import dev.holdfast.LockTimeoutException;
 import dev.holdfast.RowMode;
@@ -161,6 +162,22 @@ class MixedWaitsTest extends OnPostgres {
 
     result(ended);
     assertThat(ended).isCompleted();
+  }
+
+  @Test
+  void aSnapshotShowsCountsAndParentsOfThisInstancesOwners() {
+    LockTransaction outer = holding(one, OUTER, OUTER);
+
+    List<String> rows =
+        run(
+            outer.run(
+                one.withLock(
+                    ORDERS.in(TableMode.SHARE),
+                    one.snapshot()
+                        .map(row -> row.kind() + " " + row.count() + " " + row.owner().parent().map(LockOwner::kind).orElse("outermost"))
+                        .collectList())));
+
+    assertThat(rows).containsExactlyInAnyOrder("ADVISORY 2 outermost", "TABLE 1 session");
   }
 
   /** Whoever is inside, and which scopes are around it. */

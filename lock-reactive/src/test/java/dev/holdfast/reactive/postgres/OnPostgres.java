@@ -3,6 +3,7 @@ package dev.holdfast.reactive.postgres;
 import static java.util.concurrent.TimeUnit.SECONDS;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.holdfast.LockRequest;
 import dev.holdfast.Table;
 import dev.holdfast.reactive.LockService;
@@ -96,6 +97,7 @@ abstract class OnPostgres {
   }
 
   /** Subscribes, and sees one more wait on the server. */
+  @CanIgnoreReturnValue
   static <T> CompletableFuture<T> waits(Mono<T> mono) {
     int before = Database.locks("NOT granted");
     CompletableFuture<T> future = mono.toFuture();

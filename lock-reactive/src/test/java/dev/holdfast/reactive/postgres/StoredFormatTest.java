@@ -53,20 +53,28 @@ class StoredFormatTest extends OnPostgres {
   void everyOtherKeyIsPinned() {
     assertThat(keys("", Advisory.key(7L).exclusive())).containsExactly("(7)");
     assertThat(keys("", Advisory.key(1, -2).shared())).containsExactly("_shared(1,-2)");
-    assertThat(keys("", Advisory.key("nightly").exclusive())).containsExactly("(-637605556475742703)");
-    assertThat(keys("shop", Advisory.key(7L).exclusive())).containsExactly("(-5084521615830466667)");
-    assertThat(keys("", ACCOUNTS.row("é", 1).forShare())).containsExactly("_shared(6079747611395475396)");
-    assertThat(keys("", Resource.of("segment", 1).shared())).containsExactly("_shared(6218363593260548579)");
-    assertThat(keys("", ACCOUNTS.page(3).shared())).containsExactly("_shared(-6313970000284447242)");
-    assertThat(keys("", ACCOUNTS.extension().shared())).containsExactly("_shared(8311191643380700941)");
+    assertThat(keys("", Advisory.key("nightly").exclusive()))
+        .containsExactly("(-637605556475742703)");
+    assertThat(keys("shop", Advisory.key(7L).exclusive()))
+        .containsExactly("(-5084521615830466667)");
+    assertThat(keys("", ACCOUNTS.row("é", 1).forShare()))
+        .containsExactly("_shared(6079747611395475396)");
+    assertThat(keys("", Resource.of("segment", 1).shared()))
+        .containsExactly("_shared(6218363593260548579)");
+    assertThat(keys("", ACCOUNTS.page(3).shared()))
+        .containsExactly("_shared(-6313970000284447242)");
+    assertThat(keys("", ACCOUNTS.extension().shared()))
+        .containsExactly("_shared(8311191643380700941)");
     assertThat(keys("", new Step(Target.of(Space.TRANSACTIONS, 5), Mode.KEY_EXCLUSIVE)))
         .containsExactly("(810856516999363020)");
   }
 
   @Test
   void tableNamesArePinned() {
-    assertThat(new KeyMapping("").tableName("accounts")).isEqualTo("t_accounts_1a1e89c7dbd150bdbed1cd84a0e88e0f");
-    assertThat(new KeyMapping("shop").tableName("My Orders")).isEqualTo("t_my_orders_386556a8a64844bf5ea9abede92f189a");
+    assertThat(new KeyMapping("").tableName("accounts"))
+        .isEqualTo("t_accounts_1a1e89c7dbd150bdbed1cd84a0e88e0f");
+    assertThat(new KeyMapping("shop").tableName("My Orders"))
+        .isEqualTo("t_my_orders_386556a8a64844bf5ea9abede92f189a");
   }
 
   @Test
@@ -187,7 +195,8 @@ class StoredFormatTest extends OnPostgres {
             .concatMap(
                 table ->
                     Flux.fromIterable(instances)
-                        .flatMap(locks -> locks.withLock(Table.named("t" + table).in(SHARE), DONE)));
+                        .flatMap(
+                            locks -> locks.withLock(Table.named("t" + table).in(SHARE), DONE)));
 
     assertThat(run(all.count())).isEqualTo(30);
     assertThat(Database.sql("SELECT version FROM \"select\".format")).containsExactly("1");

@@ -146,8 +146,7 @@ class TroubleTest extends OnPostgres {
 
     Database.sql("CREATE SCHEMA own AUTHORIZATION plain");
     holding(locks, X.fenced());
-    failure(
-        locks.withLock(X.timeout(ofMillis(100)), DONE), LockTimeoutException.class);
+    failure(locks.withLock(X.timeout(ofMillis(100)), DONE), LockTimeoutException.class);
   }
 
   @Test
@@ -175,7 +174,8 @@ class TroubleTest extends OnPostgres {
             new URLClassLoader(others.toArray(URL[]::new), ClassLoader.getPlatformClassLoader()));
     Class<?> type = loader.loadClass(PostgresSettings.class.getName());
     Object settings = type.getMethod("of", String.class).invoke(null, Database.url(Database.PORT));
-    Object builder = loader.loadClass(LockService.class.getName()).getMethod("builder").invoke(null);
+    Object builder =
+        loader.loadClass(LockService.class.getName()).getMethod("builder").invoke(null);
     builder.getClass().getMethod("backend", type.getInterfaces()[0]).invoke(builder, settings);
 
     assertThatThrownBy(() -> builder.getClass().getMethod("build").invoke(builder))
