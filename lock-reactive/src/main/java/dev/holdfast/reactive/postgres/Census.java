@@ -113,7 +113,7 @@ final class Census {
     List<Entry> rivals =
         on(tag).stream()
             .filter(entry -> entry.pid() != pid && entry.mode().conflictsWith(mode))
-.sorted(comparing(Entry::since, nullsFirst(naturalOrder())))
+            .sorted(comparing(Entry::since, nullsFirst(naturalOrder())))
             .toList();
     for (Entry own : on(tag)) {
       if (own.pid() == pid && own.mode() == mode && own.since() != null) {

@@ -174,7 +174,13 @@ class MixedWaitsTest extends OnPostgres {
                 one.withLock(
                     ORDERS.in(TableMode.SHARE),
                     one.snapshot()
-                        .map(row -> row.kind() + " " + row.count() + " " + row.owner().parent().map(LockOwner::kind).orElse("outermost"))
+                        .map(
+                            row ->
+                                row.kind()
+                                    + " "
+                                    + row.count()
+                                    + " "
+                                    + row.owner().parent().map(LockOwner::kind).orElse("outermost"))
                         .collectList())));
 
     assertThat(rows).containsExactlyInAnyOrder("ADVISORY 2 outermost", "TABLE 1 session");
@@ -224,10 +230,11 @@ class MixedWaitsTest extends OnPostgres {
     Table table = random.nextBoolean() ? ACCOUNTS : ORDERS;
     LockRequest request =
         switch (random.nextInt(6)) {
-          case 0 -> table.in(TableMode.values()[random.nextInt(8)]);
+          case 0 -> table.in(List.of(TableMode.values()).get(random.nextInt(8)));
           case 1 -> LockRequest.all(Advisory.key(1L).shared(), X, ORDERS.row(1).forShare());
           case 2 -> Advisory.key((long) random.nextInt(3)).exclusive();
-          default -> table.row(random.nextInt(3)).in(RowMode.values()[random.nextInt(4)]);
+          default ->
+              table.row(random.nextInt(3)).in(List.of(RowMode.values()).get(random.nextInt(4)));
         };
     return switch (random.nextInt(8)) {
       case 0 -> request.noWait();
@@ -256,6 +263,6 @@ class MixedWaitsTest extends OnPostgres {
   }
 
   private synchronized void leave(Inside self) {
-    inside.removeIf(other -> other == self);
+    inside.remove(self);
   }
 }

@@ -28,15 +28,16 @@ class PostgresContractTest extends BackendContract {
       @Override
       protected Map<String, String> differences() {
         String oneOwner = "siblings are one owner to the server's deadlock check";
-String noFastPath = "the engine's fast path plays no part between trees";
-return Map.of(
-"aScopeDoesNotWaitForItsSiblingsWait", oneOwner,
-"aHoldThatPassesUpCanCloseACycle", oneOwner,
-"aGrantMovesTheOwnersOtherWaitAheadOfThoseItNowBlocks", "a wait that makes way goes to the back of the queue",
-"aSessionCanHoldTablesAndRows", "table locks are released newest first",
-"holdsHaveCountsAndOwnersHaveParents", "it takes a quota",
-"weakTableLocksAreOnTheFastPathUntilAStrongOneComes", noFastPath,
-"maxLocksInTheMiddleOfAFastPathTransferLosesNoHold", noFastPath);
+        String noFastPath = "the engine's fast path plays no part between trees";
+        return Map.of(
+            "aScopeDoesNotWaitForItsSiblingsWait", oneOwner,
+            "aHoldThatPassesUpCanCloseACycle", oneOwner,
+            "aGrantMovesTheOwnersOtherWaitAheadOfThoseItNowBlocks",
+                "a wait that makes way goes to the back of the queue",
+            "aSessionCanHoldTablesAndRows", "table locks are released newest first",
+            "holdsHaveCountsAndOwnersHaveParents", "it takes a quota",
+            "weakTableLocksAreOnTheFastPathUntilAStrongOneComes", noFastPath,
+            "maxLocksInTheMiddleOfAFastPathTransferLosesNoHold", noFastPath);
       }
 
       @Override
