@@ -103,7 +103,7 @@ final class Holdings {
     }
     spareKeys.forEach(held::remove);
     if (!spareKeys.isEmpty() && held.size() == tables.size()) {
-      sql.add("SELECT pg_advisory_unlock_all()");
+      sql.add("SELECT WHERE pg_advisory_unlock_all() IS NULL"); // No row to send and decode.
     } else {
       List<ServerLock> keys = List.copyOf(spareKeys);
       for (int from = 0; from < keys.size(); from += MOST_UNLOCKS_IN_A_STATEMENT) {

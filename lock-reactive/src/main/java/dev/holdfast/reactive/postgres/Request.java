@@ -10,6 +10,7 @@ import dev.holdfast.internal.target.Plan;
 import dev.holdfast.internal.target.Policy;
 import dev.holdfast.internal.target.Step;
 import dev.holdfast.reactive.postgres.Claim.Need;
+import dev.holdfast.reactive.postgres.Schema.Relation;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Function;
@@ -99,24 +100,38 @@ final class Request implements Ticket, Claim.Listener {
     return null;
   }
 
+  /** Goes on at once if the schema and the plan's tables are known. */
   private void prepare() {
-    parts
-        .schema()
-        .ready()
-        .thenMany(Flux.fromIterable(plan.steps()))
-        .concatMap(this::needs)
-        .collect(() -> new ArrayList<Need>(4), List::addAll)
-        .subscribe(this::submit, error -> fail(Problem.of(error).failing(plan.subject())));
+    List<Need> needs = new ArrayList<>(4);
+    parts.schema().ready().subscribe(null, this::failToPrepare, () -> gather(needs, 0));
   }
 
-  private Mono<List<Need>> needs(Step step) {
-    if (step.target().kind() == LockKind.TABLE) {
-      return parts
-          .schema()
-          .table(step.target().space().name())
-          .map(table -> List.of(new Need(table.in(step.mode()), step)));
+  private void gather(List<Need> needs, int from) {
+    for (int index = from; index < plan.size(); index++) {
+      Step step = plan.step(index);
+      if (step.target().kind() != LockKind.TABLE) {
+        needs.addAll(Need.of(parts.mapping(), step));
+        continue;
+      }
+      String name = step.target().space().name();
+      Relation known = parts.schema().known(name);
+      if (known == null) {
+        int next = index + 1;
+        parts.schema().table(name).subscribe(
+                table -> {
+                  needs.add(new Need(table.in(step.mode()), step));
+                  gather(needs, next);
+                },
+                this::failToPrepare);
+        return;
+      }
+      needs.add(new Need(known.in(step.mode()), step));
     }
-    return Mono.just(Need.of(parts.mapping(), step));
+    submit(needs);
+  }
+
+  private void failToPrepare(Throwable error) {
+    fail(Problem.of(error).failing(plan.subject()));
   }
 
   private void submit(List<Need> needs) {

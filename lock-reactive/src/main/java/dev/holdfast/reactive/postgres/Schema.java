@@ -63,7 +63,7 @@ final class Schema {
   private final KeyMapping mapping;
   private final Connector connector;
   private final SideLink side;
-  private final Cache<String, Mono<Relation>> tables =
+  private final Cache<String, Lookup> tables =
       Caffeine.newBuilder().maximumSize(10_000).executor(Runnable::run).build();
   private final Map<Long, String> realNames = new ConcurrentHashMap<>();
   private volatile Mono<Void> ready;
@@ -133,7 +133,23 @@ final class Schema {
 
   /** The table on the server that stands for this one. Expects {@link #ready}. */
   Mono<Relation> table(String table) {
-    return tables.get(table, unused -> remembered(resolve(table)));
+    return tables.get(table, Lookup::new).result;
+  }
+
+  /** As {@link #table}, if that has been found before. */
+  @Nullable Relation known(String table) {
+    Lookup lookup = tables.getIfPresent(table);
+    return lookup == null ? null : lookup.found;
+  }
+
+  /** One search for a table, shared by all who ask meanwhile. */
+  private final class Lookup {
+    final Mono<Relation> result;
+    volatile @Nullable Relation found;
+
+    Lookup(String table) {
+      result = remembered(resolve(table).doOnNext(relation -> found = relation));
+    }
   }
 
   private Mono<Relation> resolve(String table) {

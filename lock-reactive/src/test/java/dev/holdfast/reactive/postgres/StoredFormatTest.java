@@ -91,7 +91,7 @@ class StoredFormatTest extends OnPostgres {
             "BEGIN;LOCK ONLY holdfast.t_accounts_1a1e89c7dbd150bdbed1cd84a0e88e0f IN ROW EXCLUSIVE MODE NOWAIT;"
                 + "SELECT CASE WHEN NOT pg_try_advisory_lock(-5870321178385516196) THEN 1"
                 + " WHEN NOT pg_try_advisory_lock(-6674141246599758089) THEN 2 ELSE 3 END",
-            "ROLLBACK;SELECT pg_advisory_unlock_all()");
+            "ROLLBACK;SELECT WHERE pg_advisory_unlock_all() IS NULL");
     for (Mono<String> scope :
         List.of(
             locks.withLock(X.fenced(), DONE),

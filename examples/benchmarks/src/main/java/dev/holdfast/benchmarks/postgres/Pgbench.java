@@ -26,7 +26,7 @@ final class Pgbench {
       \\if :held = 2
       SELECT CASE WHEN pg_advisory_lock(:k) IS NULL THEN 0 ELSE 1 END;
       \\endif
-      ROLLBACK\\;SELECT pg_advisory_unlock_all();
+      ROLLBACK\\;SELECT WHERE pg_advisory_unlock_all() IS NULL;
       """;
 
   /** The other way to lock a row, at its best: the row is known to be there. */

@@ -16,6 +16,7 @@ import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.LongFunction;
 import reactor.core.publisher.Mono;
 
 /**
@@ -75,9 +76,12 @@ public final class PostgresBenchmark {
       rivals.put("Holdfast, 64 connections", holdfast(wide));
       rivals.put("Holdfast, 20 connections", holdfast(narrow));
       rivals.put("Redisson", (keys, length) -> Load.perSecond(redisson::scope, keys, length));
-      holdfast(wide).perSecond(1, ROUND);
-      holdfast(narrow).perSecond(SPREAD, WARM_UP);
-      Load.perSecond(redisson::scope, SPREAD, WARM_UP);
+      // With few in flight, so that the JIT compiler is not starved by 64 server processes.
+      Load.perSecond(scope(narrow), 8, 2, WARM_UP.multipliedBy(2));
+      Load.perSecond(redisson::scope, 8, 2, WARM_UP);
+      for (Rival rival : rivals.values()) {
+        rival.perSecond(SPREAD, ROUND);
+      }
       compare("Spread keys", rivals, SPREAD);
       compare("One hot key", rivals, 1);
     }
@@ -88,9 +92,11 @@ public final class PostgresBenchmark {
   }
 
   private static Rival holdfast(LockService locks) {
-    return (keys, length) ->
-        Load.perSecond(
-            key -> locks.withLock(ACCOUNTS.row(key).forUpdate(), Mono.empty()), keys, length);
+    return (keys, length) -> Load.perSecond(scope(locks), keys, length);
+  }
+
+  private static LongFunction<Mono<?>> scope(LockService locks) {
+    return key -> locks.withLock(ACCOUNTS.row(key).forUpdate(), Mono.empty());
   }
 
   private Rival pgbench(String script) {
