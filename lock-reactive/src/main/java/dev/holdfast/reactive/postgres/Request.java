@@ -15,7 +15,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
-import reactor.core.publisher.Flux;
 import reactor.core.publisher.Mono;
 
 /**
@@ -117,7 +116,10 @@ final class Request implements Ticket, Claim.Listener {
       Relation known = parts.schema().known(name);
       if (known == null) {
         int next = index + 1;
-        parts.schema().table(name).subscribe(
+        parts
+            .schema()
+            .table(name)
+            .subscribe(
                 table -> {
                   needs.add(new Need(table.in(step.mode()), step));
                   gather(needs, next);

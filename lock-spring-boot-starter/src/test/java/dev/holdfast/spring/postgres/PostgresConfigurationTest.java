@@ -29,7 +29,8 @@ import reactor.core.scheduler.Schedulers;
 
 class PostgresConfigurationTest {
   private static final Duration PATIENCE = Duration.ofSeconds(60);
-  private static final String URL = "holdfast.postgres.url=r2dbc:postgresql://u:s3cret@127.0.0.1/db";
+  private static final String URL =
+      "holdfast.postgres.url=r2dbc:postgresql://u:s3cret@127.0.0.1/db";
 
   private final ApplicationContextRunner runner =
       new ApplicationContextRunner()
@@ -64,7 +65,9 @@ class PostgresConfigurationTest {
       runner
           .withBean(Accounts.class)
           .withPropertyValues(
-              "holdfast.postgres.url=r2dbc:postgresql://127.0.0.1:" + server.getPort() + "/postgres",
+              "holdfast.postgres.url=r2dbc:postgresql://127.0.0.1:"
+                  + server.getPort()
+                  + "/postgres",
               "holdfast.postgres.username=postgres",
               "holdfast.postgres.tables.accounts=public.ledger")
           .run(
