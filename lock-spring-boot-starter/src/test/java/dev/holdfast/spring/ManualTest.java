@@ -61,6 +61,15 @@ class ManualTest {
     assertThat(documented).isNotEmpty().isEqualTo(actual);
   }
 
+  @Test
+  void everyPropertyOfABackEndIsOnItsPage() throws IOException {
+    for (String name : metadata().keySet()) {
+      assertThat(Files.readString(DOCS.resolve(pageOf(name))).contains("`" + name))
+          .as("%s is in docs/%s", name, pageOf(name))
+          .isTrue();
+    }
+  }
+
   /** Answers each operation with the locks that it runs under. */
   record Ledger(LockService locks) {
     Mono<Receipt> add(long id, long amount) {
