@@ -9,6 +9,7 @@ import io.github.resilience4j.reactor.retry.RetryOperator;
 import io.github.resilience4j.retry.Retry;
 import io.github.resilience4j.retry.RetryConfig;
 import java.time.Duration;
+import java.util.concurrent.atomic.AtomicBoolean;
 import reactor.core.publisher.Flux;
 import reactor.core.publisher.Mono;
 
@@ -50,7 +51,20 @@ public final class LockRetry {
 
   /** Subscribes again after each failure that is retried, and signals the last one. */
   public <T> Mono<T> apply(Mono<T> transaction) {
-    return transaction.transformDeferred(RetryOperator.of(retry));
+    if (retry.getRetryConfig().getResultPredicate() != null) {
+      return transaction.transformDeferred(RetryOperator.of(retry));
+    }
+    // The retry operator costs as much as a transaction, so only a failure sets it up.
+    return transaction
+        .doOnSuccess(result -> retry.asyncContext().onComplete())
+        .onErrorResume(first -> retryAfter(first, transaction));
+  }
+
+  /** Shows the operator the first failure as its first attempt. */
+  private <T> Mono<T> retryAfter(Throwable first, Mono<T> transaction) {
+    AtomicBoolean shown = new AtomicBoolean();
+    return Mono.defer(() -> shown.getAndSet(true) ? transaction : Mono.<T>error(first))
+        .transform(RetryOperator.of(retry));
   }
 
   /** As {@link #apply(Mono)}. The elements of a failed attempt have been emitted already. */

@@ -203,6 +203,9 @@ abstract class Scope extends Member implements LossListener {
   }
 
   private Mono<Void> endWithMembers(boolean commit) {
+    if (!hasMembers()) {
+      return release(commit);
+    }
     boolean soon = failsWaitsAtEnd() && failMembersWaitsFor(this);
     synchronized (this) {
       if (extras().members != null) {
@@ -262,6 +265,10 @@ abstract class Scope extends Member implements LossListener {
 
   final void abortMembers(LockLostException error) {
     members().forEach(member -> member.abort(error));
+  }
+
+  private synchronized boolean hasMembers() {
+    return extras().members != null;
   }
 
   private synchronized List<Member> members() {

@@ -138,7 +138,8 @@ public final class Target implements Comparable<Target> {
   @Override
   public String toString() {
     String name = Text.quote(Text.shorten(space.name()));
-    String key = Text.shorten(key());
+    String key =
+        Text.shorten(text != null && number == STRING ? Text.quote(Text.shorten(text)) : key());
     return switch (kind()) {
       case QUOTA -> "quota " + name;
       case ADVISORY -> "advisory key " + key;
