@@ -11,16 +11,21 @@ import java.util.Optional;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * An engine with one partition and one stripe, so that everything meets, and a clock that stands.
- */
+/** An engine with one stripe, so that threads meet, and a clock that stands still. */
 final class Engine implements Host {
   private static final long LIMIT = 1000;
 
-  final LockManager manager =
-      new LockManager(new EngineSettings(0, LIMIT, LIMIT, LIMIT, 1, 1), this);
+  final LockManager manager;
 
   private volatile @Nullable Throwable dropped;
+
+  Engine() {
+    this(1);
+  }
+
+  Engine(int partitions) {
+    manager = new LockManager(new EngineSettings(0, LIMIT, LIMIT, LIMIT, partitions, 1), this);
+  }
 
   /** A scope of its own with this request, not yet started. */
   Request scope(LockRequest request) {
@@ -30,6 +35,11 @@ final class Engine implements Host {
 
   Request lock(OwnerHandle transaction, LockRequest request) {
     return new Request(manager, transaction, transaction, request.plan());
+  }
+
+  Request awaitHolders(LockRequest request) {
+    OwnerHandle scope = open(OwnerKind.SCOPE, null);
+    return new Request(manager, scope, scope, request.plan().awaiting());
   }
 
   OwnerHandle open(OwnerKind kind, @Nullable OwnerHandle parent) {

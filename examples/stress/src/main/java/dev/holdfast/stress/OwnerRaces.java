@@ -142,9 +142,7 @@ public final class OwnerRaces {
   public static class AwaitAgainstEnd {
     private final Engine engine = new Engine();
     private final Request holder = engine.scope(ROW).start();
-    private final OwnerHandle scope = engine.open(OwnerKind.SCOPE, null);
-    private final Request waiter =
-        new Request(engine.manager, scope, scope, WHOLE_TABLE.plan().awaiting());
+    private final Request waiter = engine.awaitHolders(WHOLE_TABLE);
 
     @Actor
     public void await() {
@@ -159,6 +157,35 @@ public final class OwnerRaces {
     @Arbiter
     public void judge(L_Result result) {
       result.r1 = engine.ifEmpty(waiter.end());
+    }
+  }
+
+  /** The last waiter to give up takes the marker away, but not from under a new one. */
+  @JCStressTest
+  @State
+  @Outcome(id = "waiting, granted", expect = ACCEPTABLE)
+  public static class AwaitAgainstCancelledAwait {
+    private final Engine engine = new Engine();
+    private final Request holder = engine.scope(ROW).start();
+    private final Request leaving = engine.awaitHolders(WHOLE_TABLE).start();
+    private final Request coming = engine.awaitHolders(WHOLE_TABLE);
+
+    @Actor
+    public void cancel() {
+      leaving.cancel();
+    }
+
+    @Actor
+    public void await() {
+      coming.start();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      String meanwhile = coming.outcome();
+      leaving.end();
+      holder.end();
+      result.r1 = engine.ifEmpty(meanwhile + ", " + coming.end());
     }
   }
 }

@@ -4,8 +4,11 @@ import static org.openjdk.jcstress.annotations.Expect.ACCEPTABLE;
 
 import dev.holdfast.LockRequest;
 import dev.holdfast.Table;
+import dev.holdfast.TableMode;
 import dev.holdfast.internal.spi.OwnerHandle;
 import dev.holdfast.internal.spi.OwnerKind;
+import java.util.List;
+import java.util.stream.Stream;
 import org.openjdk.jcstress.annotations.Actor;
 import org.openjdk.jcstress.annotations.Arbiter;
 import org.openjdk.jcstress.annotations.JCStressTest;
@@ -18,7 +21,19 @@ public final class QueueRaces {
   private static final LockRequest ROW = Table.named("t").row(1).forUpdate();
   private static final LockRequest OTHER_ROW = Table.named("t").row(2).forUpdate();
 
+  private static final List<LockRequest> SURVEYED_FIRST = tablesIn(0);
+  private static final List<LockRequest> SURVEYED_LAST = tablesIn(1);
+
   private QueueRaces() {}
+
+  /** Requests for two tables in this one of two partitions. */
+  private static List<LockRequest> tablesIn(int partition) {
+    return Stream.iterate(0, number -> number + 1)
+        .map(number -> Table.named("t" + number).in(TableMode.EXCLUSIVE))
+        .filter(request -> (request.plan().target(0).hashCode() & 1) == partition)
+        .limit(2)
+        .toList();
+  }
 
   /** A compact row entry gets its queue just as its only holder leaves. */
   @JCStressTest
@@ -226,6 +241,54 @@ public final class QueueRaces {
     public void judge(L_Result result) {
       String other = second.end();
       result.r1 = engine.ifEmpty(first.end() + ", " + other);
+    }
+  }
+
+  /**
+   * One waits for two, and two for three. Then two stops waiting and three waits for one. There is
+   * never a cycle, but a check that reads one partition before and one after sees all of it.
+   */
+  @JCStressTest
+  @State
+  @Outcome(id = "granted", expect = ACCEPTABLE)
+  public static class CheckAgainstMovingWait {
+    private final Engine engine = new Engine(2);
+    private final OwnerHandle one = engine.open(OwnerKind.TRANSACTION, null);
+    private final OwnerHandle two = engine.open(OwnerKind.TRANSACTION, null);
+    private final OwnerHandle three = engine.open(OwnerKind.TRANSACTION, null);
+    private final Request bystander = engine.scope(SURVEYED_LAST.get(1)).start();
+    private final Request oneForTwo = engine.lock(one, SURVEYED_FIRST.get(0));
+    private final Request twoForThree = engine.lock(two, SURVEYED_FIRST.get(1));
+    private final Request threeForOne = engine.lock(three, SURVEYED_LAST.get(0));
+
+    public CheckAgainstMovingWait() {
+      engine.lock(one, SURVEYED_LAST.get(0)).start();
+      engine.lock(two, SURVEYED_FIRST.get(0)).start();
+      engine.lock(three, SURVEYED_FIRST.get(1)).start();
+      oneForTwo.start();
+      twoForThree.start();
+      // A check leaves out the holds of an owner that does not wait at all.
+      engine.lock(three, SURVEYED_LAST.get(1)).start();
+    }
+
+    @Actor
+    public void check() {
+      engine.manager.checkDeadlocks();
+    }
+
+    @Actor
+    public void move() {
+      twoForThree.cancel();
+      threeForOne.start();
+    }
+
+    @Arbiter
+    public void judge(L_Result result) {
+      bystander.end();
+      twoForThree.end();
+      String outcome = oneForTwo.end();
+      threeForOne.end();
+      result.r1 = engine.ifEmpty(outcome);
     }
   }
 }
