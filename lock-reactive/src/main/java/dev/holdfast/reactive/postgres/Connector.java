@@ -160,6 +160,8 @@ final class Connector {
 
   void close() {
     closed = true;
+    // All are marked first, so that closing a holder's link grants nothing to a waiter here.
+    links.values().forEach(link -> link.note(Problem.closed()));
     links.values().forEach(link -> link.fail(Problem.closed()));
   }
 }

@@ -87,7 +87,8 @@ final class Link {
     return problem;
   }
 
-  private synchronized void note(Problem first) {
+  /** Marks it as failed, and tells nobody yet. */
+  synchronized void note(Problem first) {
     if (problem == null) {
       problem = first;
     }

@@ -59,7 +59,7 @@ final class Tree {
     this.root = root;
     this.parts = parts;
     this.listener = listener;
-    this.turns = new Turns(parts.setup(), parts.values().lease.toNanos());
+    this.turns = new Turns(parts.setup()::deadlockTimeoutNanos, parts.values().lease.toNanos());
   }
 
   /** Makes a change under the monitor. The methods that expect the monitor may be used in it. */
@@ -352,6 +352,12 @@ final class Tree {
         claim.stop(problem);
       }
       place(claim);
+    }
+    if (taken > 0 && !parked.isEmpty()) {
+      List<Claim> served =
+          parked.stream().filter(other -> holdings.holds(other.current().lock())).toList();
+      served.forEach(parked::remove);
+      served.forEach(this::place);
     }
   }
 

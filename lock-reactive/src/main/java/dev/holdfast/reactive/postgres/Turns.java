@@ -1,11 +1,13 @@
 package dev.holdfast.reactive.postgres;
 
+import java.util.function.LongSupplier;
+
 /**
  * When a tree's wait on the server must make way. A connection runs one statement at a time, so a
  * wait is interrupted for the tree's other work, and several waits take turns. Guarded by the tree.
  */
 final class Turns {
-  private final SessionSetup setup;
+  private final LongSupplier deadlockTimeoutNanos;
 
   /**
    * Only an answer shows that a connection still gets through, so a wait above other locks is
@@ -20,13 +22,13 @@ final class Turns {
   private long turnNanos;
   private boolean shielded;
 
-  Turns(SessionSetup setup, long leaseNanos) {
-    this.setup = setup;
+  Turns(LongSupplier deadlockTimeoutNanos, long leaseNanos) {
+    this.deadlockTimeoutNanos = deadlockTimeoutNanos;
     this.longestNanos = leaseNanos * SessionSetup.LEASES_TO_VANISH / 2;
   }
 
   private long checkNanos() {
-    return setup.deadlockTimeoutNanos() / 4 * 5;
+    return deadlockTimeoutNanos.getAsLong() / 4 * 5;
   }
 
   /** The tree has a wait. */

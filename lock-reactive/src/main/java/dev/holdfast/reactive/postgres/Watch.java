@@ -8,8 +8,8 @@ import dev.holdfast.internal.target.Step;
 import dev.holdfast.reactive.internal.LongWaitLog;
 import java.time.Duration;
 import java.util.Optional;
-import reactor.core.Disposable;
 import reactor.core.publisher.Operators;
+import reactor.core.scheduler.Scheduler;
 import reactor.core.scheduler.Schedulers;
 import reactor.util.context.Context;
 
@@ -25,17 +25,19 @@ final class Watch {
 
   private final Parts parts;
   private final LongWaitLog log;
-  private final Disposable timer;
+
+  /** Its own, so that work that hogs a shared thread cannot stop the heartbeats. */
+  private final Scheduler thread = Schedulers.newSingle("holdfast-postgres", true);
 
   Watch(Parts parts) {
     this.parts = parts;
     this.log = new LongWaitLog(parts.settings());
     long tick = Math.min(LONGEST_TICK_NANOS, parts.values().lease.toNanos() / 20);
-    timer = Schedulers.parallel().schedulePeriodically(this::tick, tick, tick, NANOSECONDS);
+    thread.schedulePeriodically(this::tick, tick, tick, NANOSECONDS);
   }
 
   void close() {
-    timer.dispose();
+    thread.dispose();
   }
 
   private void tick() {

@@ -22,6 +22,7 @@ import dev.holdfast.reactive.Grant;
 import dev.holdfast.reactive.LockService;
 import dev.holdfast.reactive.LockSession;
 import dev.holdfast.reactive.LockTransaction;
+import java.time.Duration;
 import java.util.List;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -143,6 +144,31 @@ class DifferencesTest extends OnPostgres {
 
     assertThat(result(later)).isNotNull();
     assertThat(earlier).isNotDone();
+  }
+
+  @Test
+  void aWaitAboveOtherLocksIsRenewedAfterSixLeases() {
+    long lease = Duration.ofMillis(1).toNanos();
+    Turns turns = new Turns(() -> Duration.ofHours(1).toNanos(), lease);
+    turns.open();
+    long began = System.nanoTime();
+    turns.begin();
+
+    Database.await("the renewal", () -> turns.mustYield(false, false, true));
+
+    assertThat(System.nanoTime() - began).isGreaterThanOrEqualTo(6 * lease);
+    assertThat(turns.mustYield(false, false, false)).isFalse();
+  }
+
+  @Test
+  void aScopeSharesItsSiblingsLockAheadOfOtherTreesWaiters() {
+    LockTransaction outer = holding(one);
+    outer.run(one.withLock(ORDERS.in(SHARE), Mono.never())).onErrorComplete().subscribe();
+    Database.await("it holds", () -> Database.locks("mode = 'ShareLock'") == 1);
+    CompletableFuture<String> writer = waits(two.withLock(ORDERS.in(EXCLUSIVE), DONE));
+
+    assertThat(run(outer.run(one.withLock(ORDERS.in(SHARE).noWait(), DONE)))).isEqualTo("done");
+    assertThat(writer).isNotDone();
   }
 
   @Test

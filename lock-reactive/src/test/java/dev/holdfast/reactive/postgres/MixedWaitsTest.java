@@ -16,9 +16,11 @@ import dev.holdfast.Table;
 import dev.holdfast.TableMode;
 import dev.holdfast.TransactionId;
 import dev.holdfast.internal.target.Step;
+import dev.holdfast.reactive.Grant;
 import dev.holdfast.reactive.LockService;
 import dev.holdfast.reactive.LockSession;
 import dev.holdfast.reactive.LockTransaction;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Random;
@@ -30,6 +32,8 @@ import org.junit.jupiter.api.Test;
 import reactor.core.publisher.Flux;
 import reactor.core.publisher.Mono;
 import reactor.core.publisher.Sinks;
+import reactor.test.util.TestLogger;
+import reactor.util.Loggers;
 
 /** Waits that run partly through a local queue, a busy connection or the pool. */
 class MixedWaitsTest extends OnPostgres {
@@ -82,6 +86,45 @@ class MixedWaitsTest extends OnPostgres {
 
     assertThat(result(second)).isNotNull();
     assertThat(first).isNotDone();
+  }
+
+  @Test
+  void oneGrantServesEveryWaitOfTheTreeForThatLock() {
+    LockService locks = open(Database.settings(), b -> b.deadlockTimeout(Duration.ofHours(1)));
+    LockTransaction holder = holding(two, X);
+    holding(two, Y);
+    LockTransaction all = holding(locks);
+    CompletableFuture<Grant> first = waits(all.lock(X));
+    CompletableFuture<Grant> between = all.lock(Y).toFuture();
+    Database.await(
+        "both wait", () -> run(locks.snapshot().filter(row -> !row.granted()).count()) == 2);
+    CompletableFuture<Grant> last = all.lock(X).toFuture();
+    Database.await(
+        "all wait", () -> run(locks.snapshot().filter(row -> !row.granted()).count()) == 3);
+
+    run(holder.commit());
+
+    assertThat(List.of(result(first), result(last))).doesNotHaveDuplicates();
+    assertThat(between).isNotDone();
+  }
+
+  @Test
+  void aLongWaitIsLoggedWithItsBlocker() {
+    TestLogger log = new TestLogger(false);
+    LockService locks;
+    Loggers.useCustomLoggers(name -> log);
+    try {
+      locks = open(Database.settings(), builder -> builder.logLongWaits(true));
+    } finally {
+      Loggers.resetLoggerFactory();
+    }
+    run(locks.openSession("holder").lock(X));
+
+    waits(locks.withLock(X.label("waiter"), DONE));
+
+    Database.await("a line", () -> log.getErrContent().contains("Still waiting"));
+    assertThat(log.getErrContent())
+        .containsPattern("\"waiter\" waits for UPDATE on row 1 .* blocked by session . \"holder\"");
   }
 
   @Test

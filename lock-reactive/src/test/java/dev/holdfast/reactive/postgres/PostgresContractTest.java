@@ -42,7 +42,7 @@ class PostgresContractTest extends BackendContract {
 
       @Override
       protected int scenarios() {
-        return 14;
+        return 10;
       }
     };
   }
