@@ -12,9 +12,6 @@ import org.jspecify.annotations.Nullable;
 abstract class EntryMap {
   private static final int MOST_CHAINED = 8;
 
-  /** The low bits of a hash chose the partition. */
-  private static final int HASH_SHIFT = 10;
-
   private @Nullable Entry chain;
   private @Nullable Entry @Nullable [] buckets;
   private int size;
@@ -98,18 +95,14 @@ abstract class EntryMap {
   }
 
   private @Nullable Entry first(Target target) {
-    return buckets == null ? chain : buckets[bucket(target, buckets.length)];
+    return buckets == null ? chain : buckets[target.bucket(buckets.length)];
   }
 
   private void setFirst(Target target, @Nullable Entry entry) {
     if (buckets == null) {
       chain = entry;
     } else {
-      buckets[bucket(target, buckets.length)] = entry;
+      buckets[target.bucket(buckets.length)] = entry;
     }
-  }
-
-  private static int bucket(Target target, int buckets) {
-    return (target.hashCode() >>> HASH_SHIFT) & (buckets - 1);
   }
 }

@@ -45,7 +45,7 @@ abstract class HoldSet {
   }
 
   private @Nullable Hold firstCandidate(Target target) {
-    return index == null ? newest : index[target.hashCode() & (index.length - 1)];
+    return index == null ? newest : index[target.bucket(index.length)];
   }
 
   private @Nullable Hold nextCandidate(Hold hold) {
@@ -107,13 +107,13 @@ abstract class HoldSet {
   }
 
   private static void link(@Nullable Hold[] buckets, Hold hold) {
-    int bucket = hold.target.hashCode() & (buckets.length - 1);
+    int bucket = hold.target.bucket(buckets.length);
     hold.sameBucket = buckets[bucket];
     buckets[bucket] = hold;
   }
 
   private static void unlink(@Nullable Hold[] buckets, Hold hold) {
-    int bucket = hold.target.hashCode() & (buckets.length - 1);
+    int bucket = hold.target.bucket(buckets.length);
     if (buckets[bucket] == hold) {
       buckets[bucket] = hold.sameBucket;
     }

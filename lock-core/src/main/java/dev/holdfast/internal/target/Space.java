@@ -13,6 +13,7 @@ public final class Space {
   private final String name;
   private final int quotaSize;
   private final int hash;
+  private final long seededHash;
   private final @Nullable Target table;
 
   @SuppressWarnings("EnumOrdinal") // An enum's own hash would differ from run to run.
@@ -23,6 +24,7 @@ public final class Space {
     this.name = name;
     this.quotaSize = quotaSize;
     this.hash = (name.hashCode() * 31 + namespace.hashCode()) * 31 + kind.ordinal();
+    this.seededHash = Hashing.mix(Hashing.mix(Hashing.mix(Hashing.SEED + hash), namespace), name);
     this.table = table;
   }
 
@@ -57,6 +59,10 @@ public final class Space {
   /** The name of the table, the quota or the kind of object; otherwise empty. */
   public String name() {
     return name;
+  }
+
+  long seededHash() {
+    return seededHash;
   }
 
   public int quotaSize() {

@@ -3,7 +3,6 @@ package dev.holdfast.internal.target;
 import dev.holdfast.LockKind;
 import java.util.Comparator;
 import java.util.Objects;
-import java.util.SplittableRandom;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -16,8 +15,8 @@ public final class Target implements Comparable<Target> {
   static final long COMPOSITE = 2;
   static final long PAIR = 3;
 
-  /** Keys come from outside, so nobody may be able to work out which of them collide. */
-  private static final long SEED = new SplittableRandom().nextLong();
+  /** The low bits of the hash, which choose a partition. The bits above choose a bucket. */
+  private static final int PARTITION_BITS = 10;
 
   private static final Comparator<Target> ORDER =
       Comparator.comparing(Target::kind)
@@ -35,19 +34,14 @@ public final class Target implements Comparable<Target> {
     this.space = space;
     this.number = number;
     this.text = text;
-    long mixed = mix(space.hashCode());
     if (hasKey()) {
-      mixed = mix((mixed ^ SEED) + number);
-      for (int i = 0; text != null && i < text.length(); i++) {
-        mixed = mix(mixed + text.charAt(i));
-      }
+      long mixed = Hashing.mix(space.seededHash() + number);
+      this.hash = (int) (text == null ? mixed : Hashing.mix(mixed, text));
+    } else {
+      // Tables in one partition share a fast path, so which do must not change from run to run.
+      int partition = (int) Hashing.mix(space.hashCode()) & ((1 << PARTITION_BITS) - 1);
+      this.hash = (int) space.seededHash() << PARTITION_BITS | partition;
     }
-    this.hash = (int) mixed;
-  }
-
-  private static long mix(long value) {
-    long product = (value ^ (value >>> 29)) * 0x9E3779B97F4A7C15L;
-    return product ^ (product >>> 32);
   }
 
   public static Target of(Space space, long key) {
@@ -132,6 +126,11 @@ public final class Target implements Comparable<Target> {
   @Override
   public int hashCode() {
     return hash;
+  }
+
+  /** Which of a power of two of buckets this target falls into. */
+  public int bucket(int buckets) {
+    return Integer.rotateRight(hash, PARTITION_BITS) & (buckets - 1);
   }
 
   /** The target in words, on one line. */
