@@ -85,7 +85,7 @@ abstract class Scope extends Member implements LossListener {
   /** A plan that it holds or awaits, to name in an error. */
   abstract @Nullable Plan subject();
 
-  /** The locks are gone: stop the work, if there is any, and end. */
+  /** The locks are gone: stop the work, if there is any, abort the members, and end. */
   abstract void stop(LockLostException error);
 
   /** Why nothing more can be asked of this scope, once it has ended. */
@@ -258,9 +258,7 @@ abstract class Scope extends Member implements LossListener {
       }
       extras().lost = error;
     }
-    // This scope first, so that its subscriber hears the error and no inner one can swallow it.
     stop(error);
-    abortMembers(error);
   }
 
   final void abortMembers(LockLostException error) {

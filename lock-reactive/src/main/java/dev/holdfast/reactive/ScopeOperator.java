@@ -264,7 +264,12 @@ abstract class ScopeOperator<T> extends Scope
 
   @Override
   final void stop(LockLostException error) {
+    // This work stops first, so that no inner scope can swallow the error. The error waits, so that
+    // its handler cannot keep inner work running.
+    enterCall();
     stopWork(error, false);
+    abortMembers(error);
+    leaveCall();
   }
 
   private void stopWork(RuntimeException reason, boolean outsideWork) {

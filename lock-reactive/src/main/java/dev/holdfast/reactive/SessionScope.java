@@ -150,13 +150,7 @@ final class SessionScope extends Scope implements Keeper {
   /** The transaction is told first, so that it fails with the loss and not as merely ended. */
   @Override
   void stop(LockLostException error) {
-    Scope transaction;
-    synchronized (this) {
-      transaction = current;
-    }
-    if (transaction != null && !transaction.hasEnded()) {
-      transaction.abort(error);
-    }
+    abortMembers(error);
     close();
   }
 

@@ -1,8 +1,10 @@
 package dev.holdfast.spring;
 
+import dev.holdfast.LockStatus;
 import dev.holdfast.internal.spi.OwnerKind;
 import dev.holdfast.internal.spi.Usage;
 import dev.holdfast.reactive.LockService;
+import dev.holdfast.reactive.internal.Backend;
 import java.time.Duration;
 import java.util.List;
 import org.apache.commons.logging.Log;
@@ -86,9 +88,13 @@ final class GracefulShutdown implements SmartLifecycle {
   }
 
   private static Mono<Boolean> isBusy(LockService locks) {
-    Usage usage = locks.internals().backend().usage();
+    Backend backend = locks.internals().backend();
+    Usage usage = backend.usage();
     return usage.holds() + usage.waiters() == 0
         ? Mono.just(false)
-        : locks.snapshot().any(row -> !row.owner().kind().equals(OwnerKind.SESSION.word()));
+        : locks
+            .snapshot()
+            .map(LockStatus::owner)
+            .any(owner -> backend.isOwn(owner) && !owner.kind().equals(OwnerKind.SESSION.word()));
   }
 }

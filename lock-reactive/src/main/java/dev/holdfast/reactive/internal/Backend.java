@@ -1,5 +1,6 @@
 package dev.holdfast.reactive.internal;
 
+import dev.holdfast.LockOwner;
 import dev.holdfast.LockStatus;
 import dev.holdfast.internal.spi.Continuation;
 import dev.holdfast.internal.spi.OwnerHandle;
@@ -58,6 +59,11 @@ public interface Backend {
   Mono<Long> transactionId(OwnerHandle transaction);
 
   Flux<LockStatus> snapshot(Selection selection);
+
+  /** Whether an owner in a snapshot is one of this service's, and not another process's. */
+  default boolean isOwn(LockOwner owner) {
+    return owner.client().isEmpty();
+  }
 
   /** Cheap, and without I/O. */
   Usage usage();
