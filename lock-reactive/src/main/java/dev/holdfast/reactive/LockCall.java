@@ -181,9 +181,26 @@ final class LockCall extends Mono<Grant> {
       }
       keeper.delivering(plan, grant);
       service.finished(plan, wait, Outcome.GRANTED, fastPath);
-      leave();
-      downstream.onNext(grant);
-      downstream.onComplete();
+      deliver(grant);
+    }
+
+    /**
+     * What follows the lock runs in here, so to the scope around it this is a call into its work.
+     */
+    private void deliver(Grant grant) {
+      ScopeOperator<?> running = requester instanceof ScopeOperator<?> scope ? scope : null;
+      if (running != null) {
+        running.enterCall();
+      }
+      try {
+        leave();
+        downstream.onNext(grant);
+        downstream.onComplete();
+      } finally {
+        if (running != null) {
+          running.leaveCall();
+        }
+      }
     }
 
     @Override

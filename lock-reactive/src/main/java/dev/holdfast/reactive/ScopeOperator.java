@@ -61,7 +61,6 @@ abstract class ScopeOperator<T> extends Scope
 
   private @Nullable Ticket ticket;
   private @Nullable Wait wait;
-
   private @Nullable Context context;
 
   /** Published by {@link #SUBSCRIBED}. */
