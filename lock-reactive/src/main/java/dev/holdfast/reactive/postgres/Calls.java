@@ -4,9 +4,11 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Deque;
 import java.util.List;
+import java.util.concurrent.RejectedExecutionException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import reactor.core.publisher.Operators;
+import reactor.core.scheduler.Schedulers;
 import reactor.util.context.Context;
 
 /** The calls out that a tree has decided on under its monitor, and makes once it has let go. */
@@ -51,6 +53,15 @@ final class Calls {
     Deque<Runnable> taken = due;
     due = null;
     return taken;
+  }
+
+  /** For a thread that must not run users' code. */
+  static void elsewhere(Runnable call) {
+    try {
+      Schedulers.boundedElastic().schedule(call);
+    } catch (RejectedExecutionException full) {
+      call.run();
+    }
   }
 
   /** Expects no monitor. */

@@ -6,7 +6,6 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
-import org.jspecify.annotations.Nullable;
 
 /** The claims of one tree that are pending or granted. Guarded by the tree. */
 final class Claims {
@@ -52,25 +51,23 @@ final class Claims {
     return Stream.concat(granted.stream(), pending.stream());
   }
 
-  /** Why the claim cannot be served. A session's table lock would pin those under it for good. */
-  @Nullable RuntimeException refusal(Claim claim) {
-    if (claim.keeper.ended) {
-      return new IllegalStateException("its owner has ended");
-    }
+  /** Stops a session's claim whose table lock would pin its transaction's under it for good. */
+  void checkOrder(Claim claim) {
     if (passingTables == 0 || !isSessions(claim)) {
-      return null;
+      return;
     }
-    for (Claim.Need need : claim.needs) {
+    for (Claim.Need need : claim.needs.subList(claim.next, claim.needs.size())) {
       if (need.lock().isTable()
           && granted.stream().noneMatch(other -> isSessions(other) && other.needs.contains(need))) {
-        return new UnsupportedOperationException(
-            "could not obtain "
-                + need.step()
-                + " for the session: on PostgreSQL the table locks of its transaction could then"
-                + " not be released; take the session's lock first, or use an advisory lock");
+        claim.stop(
+            new UnsupportedOperationException(
+                "could not obtain "
+                    + need.step()
+                    + " for the session: on PostgreSQL the table locks of its transaction could then"
+                    + " not be released; take the session's lock first, or use an advisory lock"));
+        return;
       }
     }
-    return null;
   }
 
   private static boolean isSessions(Claim claim) {

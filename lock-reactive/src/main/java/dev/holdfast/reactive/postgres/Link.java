@@ -123,7 +123,7 @@ final class Link {
   boolean beat(long now) {
     Problem found = problem();
     if (found != null) {
-      fail(found);
+      Calls.elsewhere(() -> fail(found));
       return false;
     }
     synchronized (this) {

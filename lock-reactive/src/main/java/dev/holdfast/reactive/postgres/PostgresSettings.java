@@ -98,7 +98,8 @@ public final class PostgresSettings implements BackendFactory {
 
   /**
    * Makes locks on {@code Table.named(name)} lock a real table, so that they hold against plain SQL
-   * too. Every instance must have the same mapping.
+   * too. Every instance must have the same mapping. The holder's own SQL runs in another session,
+   * so it must not conflict with the mode that is held.
    *
    * @param realTable as it is written in SQL, such as {@code public.accounts}
    */

@@ -35,10 +35,12 @@ final class Schema {
   /** So that an instance that stalls while creating something holds nobody up for long. */
   private static final String BRIEFLY = "SET LOCAL lock_timeout = 500; ";
 
+  private static final String CLOCK = "(extract(epoch FROM clock_timestamp()) * 1e6)::bigint";
+
   private static final String CREATE =
       """
       CREATE TABLE %1$s.format (version int NOT NULL, token_base bigint NOT NULL);
-      INSERT INTO %1$s.format VALUES (%2$s, 0);
+      INSERT INTO %1$s.format VALUES (%2$s, %3$s);
       CREATE SEQUENCE %1$s.token""";
 
   private static final Retry AFTER_A_RACE =
@@ -118,7 +120,7 @@ final class Schema {
   private Mono<Void> create() {
     return side.query("SELECT 1 FROM pg_namespace WHERE nspname = '" + name + "'", row -> true)
         .map(found -> found.isEmpty() ? "CREATE SCHEMA " + quoted + "; " : "")
-        .flatMap(schema -> side.run(BRIEFLY + schema + CREATE.formatted(quoted, FORMAT)));
+        .flatMap(schema -> side.run(BRIEFLY + schema + CREATE.formatted(quoted, FORMAT, CLOCK)));
   }
 
   private boolean accept(List<Integer> versions) {
@@ -194,6 +196,15 @@ final class Schema {
     return source.cacheInvalidateIf(value -> false);
   }
 
+  /**
+   * Whether a wait for this lock holds up the application's own statements. A holder may be waiting
+   * for one of those on another connection, which is a cycle that the server cannot see.
+   */
+  boolean blocksPlainSql(Claim.Need need) {
+    ServerLock lock = need.lock();
+    return lock.isTable() && lock.mode().isStrong() && realNames.containsKey(lock.tag().id());
+  }
+
   /** The OIDs of the real tables that have been looked up. */
   List<Long> realOids() {
     return List.copyOf(realNames.keySet());
@@ -215,14 +226,13 @@ final class Schema {
   /**
    * Lifts all later tokens above any that a crash could make the sequence repeat. A crash ends
    * every link, so it is enough that each link has this done before it draws its first token. The
-   * clock covers a restored backup.
+   * clock keeps them above those of the local back end, for a service that moves here.
    */
   Mono<Void> raiseTokens() {
     return side.run(
             BRIEFLY
-                + "UPDATE %s.format SET token_base = greatest(token_base + %s,"
-                    .formatted(quoted, TOKEN_LEAP)
-                + " (extract(epoch FROM clock_timestamp()) * 1e6)::bigint)")
+                + "UPDATE %s.format SET token_base = greatest(token_base + %s, %s)"
+                    .formatted(quoted, TOKEN_LEAP, CLOCK))
         .retryWhen(AFTER_A_RACE);
   }
 }

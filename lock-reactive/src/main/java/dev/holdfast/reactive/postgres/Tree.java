@@ -64,15 +64,16 @@ final class Tree {
 
   /** Makes a change under the monitor. The methods that expect the monitor may be used in it. */
   void act(Runnable change) {
-    Deque<Runnable> due;
-    synchronized (this) {
-      checkLink();
-      change.run();
-      checkLink();
-      advance();
-      due = calls.takeDue();
-    }
-    Calls.make(due);
+    Calls.make(decide(change));
+  }
+
+  /** As {@link #act}, but leaves the calls out to the caller. */
+  synchronized @Nullable Deque<Runnable> decide(Runnable change) {
+    checkLink();
+    change.run();
+    checkLink();
+    advance();
+    return calls.takeDue();
   }
 
   /** Looks at the link and the clock. */
@@ -92,10 +93,10 @@ final class Tree {
 
   /** Expects the monitor. */
   void submit(Claim claim) {
-    RuntimeException refusal = lost != null ? lost : claims.refusal(claim);
-    if (refusal != null) {
-      claim.stop(refusal);
+    if (lost != null || claim.keeper.ended) {
+      claim.stop(lost != null ? lost : new IllegalStateException("its owner has ended"));
     }
+    claims.checkOrder(claim);
     claims.add(claim);
     place(claim);
   }
@@ -205,7 +206,7 @@ final class Tree {
 
   private void askForLink() {
     LinkPool pool = parts.pool();
-    if (!claims.anyPending()) {
+    if (!claims.anyPending() || (ready.isEmpty() && !askedForLink)) {
       askedForLink = askedForLink && !pool.leave(this);
     } else if (!askedForLink && pool.enter(this)) {
       askedForLink = true;
@@ -224,9 +225,9 @@ final class Tree {
   private void interruptIfDue(Claim waiter) {
     Link.Exchange<Number> exchange = wait;
     boolean otherWork = !ready.isEmpty() || holdings.hasSurplus();
+    boolean takesTurns = !parked.isEmpty() || parts.schema().blocksPlainSql(waiter.current());
     if (exchange != null
-        && (waiter.stopped != null
-            || turns.mustYield(otherWork, !parked.isEmpty(), claims.anyHeld()))) {
+        && (waiter.stopped != null || turns.mustYield(otherWork, takesTurns, claims.anyHeld()))) {
       wait = null;
       waiter.interrupted = true;
       calls.first(exchange::interrupt);
@@ -242,7 +243,8 @@ final class Tree {
       Set<Claim> queue = waitFirst ? parked : ready;
       Claim claim = queue.iterator().next();
       queue.remove(claim);
-      if (!claim.hasAll() && holdings.holds(claim.current().lock())) {
+      claims.checkOrder(claim);
+      if (claim.stopped != null || (!claim.hasAll() && holdings.holds(claim.current().lock()))) {
         place(claim);
       } else {
         attempt(lent.link(), claim);
@@ -372,8 +374,8 @@ final class Tree {
       lost = problem;
       calls.later(() -> listener.lost(problem.reason(), problem.getCause()));
     }
+    calls.later(() -> failed.link().lend(null));
     calls.later(() -> parts.pool().giveBack(failed));
-    failed.link().lend(null);
     loan = null;
     holdings = new Holdings();
     wait = null;

@@ -1,5 +1,6 @@
 package dev.holdfast.reactive.postgres;
 
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.LongSupplier;
 
 /**
@@ -20,6 +21,7 @@ final class Turns {
 
   private long beganAt;
   private long turnNanos;
+  private long thisTurnNanos;
   private boolean shielded;
 
   Turns(LongSupplier deadlockTimeoutNanos, long leaseNanos) {
@@ -49,7 +51,9 @@ final class Turns {
     return System.nanoTime() - checkedAt > 4 * checkNanos();
   }
 
+  /** Lengths vary, or two trees could for ever wait for each other at different times. */
   void begin() {
+    thisTurnNanos = turnNanos + ThreadLocalRandom.current().nextLong(turnNanos + 1);
     shielded = isCheckOverdue();
     beganAt = System.nanoTime();
   }
@@ -60,16 +64,18 @@ final class Turns {
     if (now - beganAt >= checkNanos()) {
       checkedAt = now;
     }
-    if (now - beganAt >= turnNanos) {
+    if (now - beganAt >= thisTurnNanos) {
       turnNanos = Math.min(2 * turnNanos, longestNanos);
     }
   }
 
-  boolean mustYield(boolean otherWork, boolean otherWaits, boolean holds) {
+  boolean mustYield(boolean otherWork, boolean takesTurns, boolean holds) {
     long lasted = System.nanoTime() - beganAt;
     if (shielded && lasted < Math.min(checkNanos(), longestNanos)) {
       return false;
     }
-    return otherWork || (otherWaits && lasted >= turnNanos) || (holds && lasted >= longestNanos);
+    return otherWork
+        || (takesTurns && lasted >= thisTurnNanos)
+        || (holds && lasted >= longestNanos);
   }
 }

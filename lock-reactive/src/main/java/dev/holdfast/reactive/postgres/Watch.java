@@ -7,6 +7,7 @@ import dev.holdfast.internal.spi.Failures;
 import dev.holdfast.internal.target.Step;
 import dev.holdfast.reactive.internal.LongWaitLog;
 import java.time.Duration;
+import java.util.Deque;
 import java.util.Optional;
 import reactor.core.publisher.Operators;
 import reactor.core.scheduler.Scheduler;
@@ -47,12 +48,20 @@ final class Watch {
       for (Link link : parts.connector().links()) {
         Tree tree = link.borrower();
         if (tree != null) {
-          tree.act(() -> tree.claims.pending().forEach(claim -> logIfLong(claim, now, "")));
+          act(tree, () -> tree.claims.pending().forEach(claim -> logIfLong(claim, now, "")));
         }
       }
-      parts.pool().queued().forEach(tree -> tree.act(() -> checkQueued(tree, now)));
+      parts.pool().queued().forEach(tree -> act(tree, () -> checkQueued(tree, now)));
     } catch (RuntimeException error) { // It would end the timer, and with it the heartbeats.
       Operators.onErrorDropped(error, Context.empty());
+    }
+  }
+
+  /** What follows runs users' code, and a slow handler here would stop every heartbeat. */
+  private static void act(Tree tree, Runnable change) {
+    Deque<Runnable> due = tree.decide(change);
+    if (due != null) {
+      Calls.elsewhere(() -> Calls.make(due));
     }
   }
 

@@ -75,13 +75,16 @@ class AcrossJvmsTest extends OnPostgres {
   }
 
   @Test
-  void holdersAndWaitersOutliveTheLease() {
-    LockService locks = open(Database.settings().lease(LEASE));
+  void holdersAndWaitersOutliveTheLeaseEvenWhileAnErrorHandlerBlocks() {
+    LockService locks = open(Database.settings().lease(LEASE).poolSize(3).poolTimeout(ofMillis(1)));
+    CompletableFuture<Void> unblock = new CompletableFuture<>();
+    closing(() -> unblock.complete(null));
     Mono<Long> longWork = Mono.delay(LEASE.plusMillis(500));
     LockTransaction holder = holding(locks, X);
     LockTransaction withoutTables = holding(locks, Advisory.key(1L).exclusive());
     CompletableFuture<String> waiter = waits(locks.withLock(Y, locks.withLock(X, DONE)));
 
+    locks.withLock(Z, DONE).subscribe(null, noConnection -> unblock.join());
     run(longWork.then(holder.commit()).then(withoutTables.commit()));
 
     assertThat(result(waiter)).isEqualTo("done");

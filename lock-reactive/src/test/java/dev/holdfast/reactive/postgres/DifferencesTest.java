@@ -95,6 +95,38 @@ class DifferencesTest extends OnPostgres {
   }
 
   @Test
+  void aSessionsWaitForATableFailsOnceItsTransactionTakesOne() {
+    holding(two, ACCOUNTS.in(EXCLUSIVE));
+    LockSession session = one.openSession();
+    CompletableFuture<Grant> wait = waits(session.lock(ACCOUNTS.in(SHARE)));
+
+    run(session.begin().lock(ORDERS.in(SHARE)));
+
+    failure(wait, UnsupportedOperationException.class);
+  }
+
+  @Test
+  void keySharePassesAnUpdateThatWaitsForAWriter() {
+    holding(one, ACCOUNTS.row(1).in(RowMode.NO_KEY_UPDATE));
+    waits(one.withLock(X, DONE));
+
+    assertThat(isFree(two, ACCOUNTS.row(1).in(RowMode.KEY_SHARE))).isTrue();
+  }
+
+  @Test
+  void aStrongWaitForARealTableMakesWayForTheHoldersOwnSql() {
+    Database.sql("CREATE TABLE real_accounts (id int)");
+    LockService locks = open(Database.settings().table("accounts", "real_accounts"));
+    LockTransaction holder = holding(locks, X);
+    CompletableFuture<String> audit = waits(locks.withLock(ACCOUNTS.in(SHARE), DONE));
+
+    Sql.run(psql(), "SET lock_timeout = '30s'; INSERT INTO real_accounts VALUES (1)");
+    run(holder.commit());
+
+    assertThat(result(audit)).isEqualTo("done");
+  }
+
+  @Test
   void upgradingKeyShareUnderAWaitingUpdateIsADeadlock() {
     LockTransaction reader = holding(one, ACCOUNTS.row(1).in(RowMode.KEY_SHARE));
     CompletableFuture<String> writer = waits(two.withLock(X, DONE));

@@ -138,6 +138,18 @@ class MixedWaitsTest extends OnPostgres {
   }
 
   @Test
+  void aCycleIsFoundThoughItsTwoWaitsBeginInOppositeTurns() {
+    LockService locks = open(Database.settings(), b -> b.deadlockTimeout(ofMillis(10)));
+    holding(locks, Z, OUTER);
+    LockTransaction a = holding(locks, X);
+    LockTransaction b = holding(locks, Y);
+
+    Mono<Void> all = Mono.when(a.lock(Y), a.lock(Z), b.lock(OUTER), b.lock(X));
+
+    failure(all, DeadlockException.class);
+  }
+
+  @Test
   void aCycleThroughASiblingsQueueIsFound() {
     LockTransaction b = holding(two, Y);
     Mono<String> holdsZ = one.withLock(Z, one.withLock(Y, DONE));

@@ -205,11 +205,13 @@ class StoredFormatTest extends OnPostgres {
   @Test
   void aDroppedSchemaIsMadeAgain() {
     LockService locks = open(Database.settings().schema("dropped"));
-    run(locks.withLock(X.fenced(), DONE));
+    Mono<Long> token = locks.withLock(X.fenced(), grant -> Mono.just(grant.fencingToken()));
+    long clock = System.currentTimeMillis() * 1000;
+    run(token);
 
     Database.sql("DROP SCHEMA dropped CASCADE");
 
-    assertThat(run(locks.withLock(X.fenced(), DONE))).isEqualTo("done");
+    assertThat(run(token)).isGreaterThan(clock);
   }
 
   @Test
