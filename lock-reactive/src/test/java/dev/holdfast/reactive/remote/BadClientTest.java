@@ -6,11 +6,13 @@ import static dev.holdfast.reactive.remote.RawClient.REQUEST_STREAM;
 import static dev.holdfast.reactive.remote.Site.ACCOUNTS;
 import static dev.holdfast.reactive.remote.Site.X;
 import static dev.holdfast.reactive.remote.Site.Y;
+import static dev.holdfast.reactive.remote.Site.await;
+import static dev.holdfast.reactive.remote.Site.get;
 import static dev.holdfast.reactive.remote.Site.hold;
 import static dev.holdfast.reactive.remote.Site.isFree;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
+import static org.assertj.core.api.Assertions.catchThrowable;
 
 import dev.holdfast.internal.spi.OwnerKind;
 import dev.holdfast.internal.target.Plan;
@@ -23,6 +25,7 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Consumer;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.AfterEach;
@@ -169,20 +172,33 @@ class BadClientTest {
 
   @Test
   void aClientThatFloodsAndNeverReadsIsCutOff() throws IOException {
-    RawClient raw = raw().logIn().say(to -> to.open(1, OwnerKind.SESSION, 0, null));
+    neverReads(raw(), Integer.MAX_VALUE);
+  }
+
+  /** Its replies fill the sockets' buffers, and stay below the limit on the backlog. */
+  @Test
+  void aClientThatSendsHeartbeatsButNeverReadsIsCutOff() throws Exception {
+    try (Site strict = new Site(Site.server().lease(Duration.ofMillis(600)))) {
+      get(strict.own(strict.served.openSession()).lock(X));
+      neverReads(strict.own(new RawClient(strict.server.port())), 60);
+    }
+  }
+
+  private static void neverReads(RawClient raw, int floods) throws IOException {
+    raw.logIn().say(to -> to.open(1, OwnerKind.SESSION, 0, null));
     Plan refused = X.noWait().plan();
     byte[] flood =
         RawClient.batch(
             to ->
                 LongStream.range(0, 1000)
                     .forEach(call -> to.request(call, 1, 1, List.of(), refused)));
-    assertThatThrownBy(
-            () -> {
-              while (true) {
-                raw.frame(1, NEXT, flood);
-              }
-            })
-        .isInstanceOf(SocketException.class);
+    AtomicInteger sent = new AtomicInteger();
+    await(
+        () ->
+            catchThrowable(
+                    () -> raw.frame(1, NEXT, sent.getAndIncrement() < floods ? flood : new byte[0]))
+                instanceof SocketException,
+        "the connection is closed");
   }
 
   @Test

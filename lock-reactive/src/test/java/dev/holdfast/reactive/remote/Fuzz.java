@@ -51,6 +51,7 @@ public final class Fuzz {
                 "com.code_intelligence.jazzer.Jazzer",
                 "--target_class=" + Fuzz.class.getName(),
                 "--instrumentation_includes=dev.holdfast.**",
+                "--custom_hook_includes=dev.holdfast.**", // Netty does not start under the hooks.
                 "-max_total_time=" + seconds[0],
                 "-max_len=2048",
                 corpus.toString())
