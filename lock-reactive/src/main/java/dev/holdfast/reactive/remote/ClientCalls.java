@@ -1,5 +1,7 @@
 package dev.holdfast.reactive.remote;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.holdfast.internal.spi.Failures;
 import dev.holdfast.internal.spi.OwnerHandle;
 import dev.holdfast.internal.spi.Usage;
@@ -32,6 +34,9 @@ final class ClientCalls implements Replies {
   private final Set<RemoteOwner> roots = new HashSet<>();
   private long lastId;
   private long holds;
+
+  /** While holders are being cancelled, the signals of those that have ended already. */
+  private @Nullable List<Sinks.Empty<Void>> postponed;
 
   ClientCalls(Dialer dialer, ClientConnection connection, Outbox outbox, Inbox inbox) {
     this.dialer = dialer;
@@ -124,9 +129,30 @@ final class ClientCalls implements Replies {
         outbox.post();
       }
     }
-    return owner.confirmed && !connection.hasLease()
-        ? Mono.error(Failures.lost(null, connection.reason(), null))
-        : done;
+    if (owner.confirmed && !connection.hasLease()) {
+      done = Mono.error(Failures.lost(null, connection.reason(), null));
+    }
+    if (postponed == null) {
+      return done;
+    }
+    Sinks.Empty<Void> later = Sinks.unsafe().empty();
+    postponed.add(later);
+    return later.asMono().then(done);
+  }
+
+  /** One subscriber's slow error handler must not keep the next holder at work past the lease. */
+  void postponeSignals() {
+    postponed = new ArrayList<>();
+  }
+
+  /** Expects no monitor. */
+  void resumeSignals() {
+    List<Sinks.Empty<Void>> due;
+    synchronized (dialer) {
+      due = requireNonNull(postponed);
+      postponed = null;
+    }
+    due.forEach(signal -> Inbox.guarded(signal::tryEmitEmpty));
   }
 
   /** A request on its way counts as waiting. */

@@ -131,7 +131,7 @@ final class ClientConnection implements Replies.Notices {
   }
 
   @Override
-  public void welcome(int leaseMillis) {
+  public void welcome(int leaseMillis, String name) {
     BadInput.unless(leaseMillis > 0 && !hasOpened(), "the welcome is out of place");
     long lease = MILLISECONDS.toNanos(leaseMillis);
     synchronized (dialer) {
@@ -141,7 +141,7 @@ final class ClientConnection implements Replies.Notices {
       // Nothing is held yet, and whatever is granted will answer a batch sent after now.
       trustedUntil = System.nanoTime() + lease / 4 * 3;
       trustNanos = lease / 4 * 3;
-      dialer.opened();
+      dialer.opened(name);
     }
     requireNonNull(timer).cancel(false);
     long interval = lease / HEARTBEATS_PER_LEASE;
@@ -249,6 +249,7 @@ final class ClientConnection implements Replies.Notices {
     String reason = describe(what);
     if (markOver(reason, cause)) {
       tellOwners(root -> true, cause);
+      calls.resumeSignals();
       dialer.report(reason);
       loop.execute(() -> windUp(step -> Dialer.unreachable(step, reason, cause)));
     }
@@ -258,6 +259,7 @@ final class ClientConnection implements Replies.Notices {
   void close() {
     if (markOver("the lock service is closed", null)) {
       tellOwners(root -> root.confirmed, null);
+      calls.resumeSignals();
       loop.execute(() -> windUp(Dialer::closed));
     }
   }
@@ -268,6 +270,7 @@ final class ClientConnection implements Replies.Notices {
         return false;
       }
       ending = reason;
+      calls.postponeSignals();
       dialer.ended(this, cause);
     }
     watchdog.dispose();

@@ -9,11 +9,8 @@ import dev.holdfast.internal.spi.Failures;
 import dev.holdfast.internal.spi.OwnerHandle;
 import dev.holdfast.internal.spi.OwnerKind;
 import dev.holdfast.internal.spi.Ticket;
-import dev.holdfast.internal.target.Mode;
 import dev.holdfast.internal.target.Plan;
-import dev.holdfast.internal.target.Space;
 import dev.holdfast.internal.target.Step;
-import dev.holdfast.internal.target.Target;
 import io.netty.channel.EventLoop;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -37,6 +34,9 @@ final class ClientLocks implements Operations {
   /** A long name or key counts as one more lock for each so many characters. */
   private static final int CHARACTERS_PER_LOCK = 256;
 
+  /** Each wait for a table's holders keeps a list of them all, whatever its own size. */
+  private static final int MOST_HOLDER_WAITS = 32;
+
   /** How much of a departed client is cleared before other clients have a turn. */
   private static final int SLICE = 2048;
 
@@ -54,6 +54,7 @@ final class ClientLocks implements Operations {
   private long locks;
   private int waiters;
   private int undecided;
+  private int holderWaits;
 
   /** Makes the error for the next call, if an owner that it needs was refused. */
   private @Nullable Function<@Nullable Step, RuntimeException> refusal;
@@ -117,6 +118,7 @@ final class ClientLocks implements Operations {
     requester.busy++;
     undecided++;
     locks += weight;
+    holderWaits += request.awaitsHolders ? 1 : 0;
     request.ticket.start();
   }
 
@@ -153,24 +155,16 @@ final class ClientLocks implements Operations {
     if (tooLong != null) {
       return Failures.limit(tooLong, "maxKeyLength", mostLength);
     }
+    if (awaitsHolders(plan) && holderWaits >= MOST_HOLDER_WAITS) {
+      return Failures.limit(plan.subject(), "maxHolderWaits", MOST_HOLDER_WAITS);
+    }
     int most = hub.settings.maxClientLocks();
     return locks + weight > most ? Failures.limit(plan.subject(), "maxClientLocks", most) : null;
   }
 
-  /** Another namespace's transaction is treated as one that is unknown, and so over. */
-  private Plan withinNamespace(Plan plan) {
-    if (!plan.awaits()) {
-      return plan;
-    }
-    Step over = new Step(Target.of(Space.TRANSACTIONS, 0), Mode.KEY_SHARED);
-    List<Step> steps = new ArrayList<>(plan.steps());
-    steps.replaceAll(
-        step ->
-            step.target().kind() != LockKind.TRANSACTION
-                    || hub.isVisible(step.target().number(), namespace)
-                ? step
-                : over);
-    return Plan.of(steps, plan.policy()).awaiting();
+  private static boolean awaitsHolders(Plan plan) {
+    return plan.awaits()
+        && plan.steps().stream().anyMatch(step -> step.target().kind() == LockKind.TABLE);
   }
 
   @Override
@@ -249,6 +243,7 @@ final class ClientLocks implements Operations {
   private void forget(Request request) {
     requests.remove(request.call);
     locks -= request.weight;
+    holderWaits -= request.awaitsHolders ? 1 : 0;
   }
 
   boolean isEmpty() {
@@ -294,6 +289,7 @@ final class ClientLocks implements Operations {
     private final ServedOwner requester;
     private final List<OwnerHandle> alsoBlocked;
     private final int weight;
+    private final boolean awaitsHolders;
     private final Ticket ticket;
 
     private ServedOwner keeper;
@@ -312,7 +308,10 @@ final class ClientLocks implements Operations {
       this.keeper = keeper;
       this.alsoBlocked = alsoBlocked;
       this.weight = weight;
-      this.ticket = manager.request(requester.handle, keeper.handle, withinNamespace(plan), this);
+      this.awaitsHolders = awaitsHolders(plan);
+      this.ticket =
+          manager.request(
+              requester.handle, keeper.handle, hub.withinNamespace(plan, namespace), this);
     }
 
     /** A first wait begins inside {@code start}, so this is on the loop. */

@@ -60,6 +60,9 @@ final class Dialer {
 
   private boolean closed;
 
+  /** The client in the owners of the latest connection. */
+  volatile @Nullable String knownAs;
+
   /** The last warning since the last success, so that an outage is not logged at each attempt. */
   private volatile @Nullable String reported;
 
@@ -132,7 +135,8 @@ final class Dialer {
   }
 
   /** Expects the monitor. */
-  void opened() {
+  void opened(String name) {
+    knownAs = name;
     breaker.onSuccess(0, NANOSECONDS);
     if (reported != null) {
       reported = null;

@@ -5,8 +5,15 @@ import static java.util.concurrent.TimeUnit.MILLISECONDS;
 import dev.holdfast.LockKind;
 import dev.holdfast.LockStatus;
 import dev.holdfast.internal.engine.LockManager;
+import dev.holdfast.internal.target.Mode;
+import dev.holdfast.internal.target.Plan;
+import dev.holdfast.internal.target.Space;
+import dev.holdfast.internal.target.Step;
+import dev.holdfast.internal.target.Target;
 import dev.holdfast.reactive.internal.ServiceAccess;
 import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
@@ -119,8 +126,24 @@ final class Hub {
     transactions.remove(id);
   }
 
+  /** Another namespace's transaction is treated as one that is unknown, and so over. */
+  Plan withinNamespace(Plan plan, String namespace) {
+    if (!plan.awaits()) {
+      return plan;
+    }
+    Step over = new Step(Target.of(Space.TRANSACTIONS, 0), Mode.KEY_SHARED);
+    List<Step> steps = new ArrayList<>(plan.steps());
+    steps.replaceAll(
+        step ->
+            step.target().kind() != LockKind.TRANSACTION
+                    || isVisible(step.target().number(), namespace)
+                ? step
+                : over);
+    return Plan.of(steps, plan.policy()).awaiting();
+  }
+
   /** An id that no client was given can only be from the server's own application. */
-  boolean isVisible(long transactionId, String namespace) {
+  private boolean isVisible(long transactionId, String namespace) {
     return namespace.equals(transactions.getOrDefault(transactionId, ""));
   }
 

@@ -58,7 +58,7 @@ public final class LockServer implements AutoCloseable {
    * Sends the clients away, and their work is cancelled with {@link
    * dev.holdfast.LockLostException}. Returns when their locks are free, which for a client that
    * does not answer takes its lease; on a thread that must not block, it returns at once. The
-   * service stays open.
+   * service stays open, and so do its own locks: start no successor until they have ended.
    */
   @Override
   public void close() {

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import dev.holdfast.LockException;
 import dev.holdfast.LockLimitException;
+import dev.holdfast.LockOwner;
 import dev.holdfast.LockStatus;
 import dev.holdfast.internal.spi.Continuation;
 import dev.holdfast.internal.spi.OwnerHandle;
@@ -104,6 +105,11 @@ final class RemoteBackend implements Backend {
             "",
             "maxSnapshots")
         : Dialer.unreachable(null, what + Causes.of(error), error);
+  }
+
+  @Override
+  public boolean isOwn(LockOwner owner) {
+    return owner.client().filter(name -> name.equals(dialer.knownAs)).isPresent();
   }
 
   @Override

@@ -20,7 +20,7 @@ interface Replies {
     void challenge(byte[] challenge);
 
     /** The server keeps this client's locks for so long after the last batch that it has read. */
-    void welcome(int leaseMillis);
+    void welcome(int leaseMillis, String name);
 
     /** The server is stopping, and waits for a goodbye. */
     void closing();
@@ -48,7 +48,7 @@ interface Replies {
       Decoder in = all.fields();
       switch (type) {
         case CHALLENGE -> notices.challenge(in.bytes());
-        case WELCOME -> notices.welcome(in.upTo(Integer.MAX_VALUE, "the lease"));
+        case WELCOME -> notices.welcome(in.upTo(Integer.MAX_VALUE, "the lease"), in.text());
         case CLOSING -> notices.closing();
         case ACKNOWLEDGED -> notices.acknowledged();
         case WAITING -> to.waiting(in.number(), Steps.read(in, ""));
@@ -72,8 +72,8 @@ interface Replies {
     }
 
     @Override
-    public void welcome(int leaseMillis) {
-      out.begin(WELCOME).number(leaseMillis).end();
+    public void welcome(int leaseMillis, String name) {
+      out.begin(WELCOME).number(leaseMillis).text(name).end();
     }
 
     @Override

@@ -156,7 +156,7 @@ final class ServedClient implements RSocket, Operations.Greetings {
     if (locks == null) {
       throw new BadInput(TOO_EARLY);
     }
-    return leaving ? new Operations.Writer() : locks;
+    return leaving || link.isDisposed() ? new Operations.Writer() : locks;
   }
 
   @Override
@@ -187,7 +187,7 @@ final class ServedClient implements RSocket, Operations.Greetings {
     stage = Stage.SERVED;
     locks = new ClientLocks(hub, loop, name, namespace, this::replies);
     link.raiseLimits(Protocol.MOST_FRAME, Protocol.MOST_BACKLOG);
-    replies().welcome((int) hub.settings.lease().toMillis());
+    replies().welcome((int) hub.settings.lease().toMillis(), name);
   }
 
   @Override

@@ -1,5 +1,6 @@
 package dev.holdfast.reactive.remote;
 
+import static dev.holdfast.reactive.remote.Site.ACCOUNTS;
 import static dev.holdfast.reactive.remote.Site.DONE;
 import static dev.holdfast.reactive.remote.Site.X;
 import static dev.holdfast.reactive.remote.Site.Y;
@@ -15,6 +16,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import dev.holdfast.Advisory;
 import dev.holdfast.LockLimitException;
 import dev.holdfast.LockRequest;
+import dev.holdfast.TableMode;
 import dev.holdfast.reactive.Grant;
 import dev.holdfast.reactive.LockService;
 import dev.holdfast.reactive.LockSession;
@@ -87,6 +89,19 @@ class ClientLimitTest {
     holder.cancel(false);
     get(transaction.lock(Y));
     assertThat(isFree(site.served, Y)).isFalse();
+  }
+
+  @Test
+  void waitsForHolders() {
+    site = new Site();
+    LockService client = site.client();
+    CompletableFuture<Object> holder = hold(client, X);
+    Mono<Void> wait = client.awaitHolders(ACCOUNTS.in(TableMode.SHARE));
+    CompletableFuture<Void> all = Flux.range(0, 32).flatMap(i -> wait).then().toFuture();
+    exceeds("maxHolderWaits", wait);
+    holder.cancel(false);
+    get(all);
+    get(wait);
   }
 
   @Test

@@ -19,8 +19,10 @@ import dev.holdfast.reactive.LockSession;
 import dev.holdfast.reactive.LockTransaction;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.BeforeEach;
@@ -123,6 +125,22 @@ class LeaseTest {
     get(all);
     assertThat(holder).isNotDone();
     assertThat(isFree(site.served, X)).isFalse();
+  }
+
+  @Test
+  void everyHolderIsCancelledBeforeAnyErrorHandlerRuns() {
+    AtomicInteger atWork = new AtomicInteger();
+    Mono<Object> work =
+        Mono.never().doFirst(atWork::incrementAndGet).doOnCancel(atWork::decrementAndGet);
+    CompletableFuture<List<Object>> seen =
+        Flux.just(X, Y)
+            .flatMap(
+                row -> client.withLock(row, work).onErrorResume(lost -> Mono.just(atWork.get())))
+            .collectList()
+            .toFuture();
+    await(() -> atWork.get() == 2, "both are at work");
+    proxy.stall(true);
+    assertThat(get(seen)).containsExactly(0, 0);
   }
 
   @Test

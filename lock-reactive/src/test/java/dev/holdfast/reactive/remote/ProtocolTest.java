@@ -72,7 +72,7 @@ class ProtocolTest {
     operation(to -> to.hello("n", "c"), "01 04 016e 0163");
     reply(to -> to.challenge(new byte[] {7}), "01 02 0107");
     operation(to -> to.proof(new byte[] {8}), "02 02 0108");
-    reply(to -> to.welcome(4000), "02 02 a01f");
+    reply(to -> to.welcome(4000, "c"), "02 04 a01f 0163");
     reply(Replies.Writer::closing, "03 00");
     operation(Operations.Writer::goodbye, "03 00");
     is(

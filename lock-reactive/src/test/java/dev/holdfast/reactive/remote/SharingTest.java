@@ -12,6 +12,7 @@ import static dev.holdfast.reactive.remote.Site.rowsOf;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.holdfast.Advisory;
 import dev.holdfast.LockRequest;
 import dev.holdfast.LockStatus;
 import dev.holdfast.LockTimeoutException;
@@ -19,6 +20,7 @@ import dev.holdfast.TransactionId;
 import dev.holdfast.reactive.LockService;
 import dev.holdfast.reactive.LockSession;
 import dev.holdfast.reactive.LockTransaction;
+import dev.holdfast.reactive.internal.Backend;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -61,6 +63,22 @@ class SharingTest {
     assertThat(awaited).isNotDone();
     get(transaction.commit());
     get(awaited);
+  }
+
+  @Test
+  void eachServiceKnowsItsOwnOwnersSoThatShutdownWaitsForNoOthers() {
+    List<LockService> all = List.of(site.clientIn("home"), site.clientIn("home"), site.served);
+    for (int i = 0; i < all.size(); i++) {
+      assertThat(hold(all.get(i), Advisory.key(i).shared())).isNotDone();
+    }
+    for (int i = 0; i < all.size(); i++) {
+      Backend backend = all.get(i).internals().backend();
+      assertThat(rowsOf(all.get(i)))
+          .hasSize(3)
+          .filteredOn(row -> backend.isOwn(row.owner()))
+          .map(LockStatus::key)
+          .containsExactly("" + i);
+    }
   }
 
   @Test
