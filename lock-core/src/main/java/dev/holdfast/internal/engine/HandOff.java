@@ -1,5 +1,6 @@
 package dev.holdfast.internal.engine;
 
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -11,8 +12,12 @@ final class HandOff {
   private static final int MOST_IN_A_ROW = 256;
 
   private static final class Pending {
-    @Nullable Waiter first;
+    /**
+     * The list is a ring: the last waiter's next is the first. This object is old, and each young
+     * reference written to it costs a fence in the collector's barrier.
+     */
     @Nullable Waiter last;
+
     boolean running;
     boolean wantsCheck;
   }
@@ -39,13 +44,18 @@ final class HandOff {
 
   /** Adds a waiter that has left its queue. The caller must flush once it holds no latch. */
   void add(Waiter waiter) {
-    Pending list = pending.get();
-    if (list.last == null) {
-      list.first = waiter;
-    } else {
-      list.last.next = waiter;
+    waiter.next = waiter;
+    append(pending.get(), waiter);
+  }
+
+  /** Joins the ring that ends in {@code last} to the end of the list. */
+  private static void append(Pending list, Waiter last) {
+    if (list.last != null) {
+      Waiter first = list.last.next;
+      list.last.next = last.next;
+      last.next = first;
     }
-    list.last = waiter;
+    list.last = last;
   }
 
   void flush() {
@@ -67,19 +77,16 @@ final class HandOff {
       list.wantsCheck = false;
       host.checkAt(host.nanoTime() + deadlockTimeoutNanos);
     }
-    if (list.first == null || list.running) {
+    if (list.last == null || list.running) {
       return;
     }
     list.running = true;
     try {
       int left = allowance;
-      for (Waiter waiter = list.first; waiter != null; waiter = list.first) {
+      for (Waiter last = list.last; last != null; last = list.last) {
         if (left-- > 0) {
-          list.first = waiter.next;
-          list.last = list.first == null ? null : list.last;
-          waiter.next = null;
-          signal(waiter);
-        } else if (!yielded(list, waiter)) {
+          signal(takeFirst(list, last));
+        } else if (!yielded(list, last)) {
           left = MOST_IN_A_ROW;
         }
       }
@@ -88,20 +95,28 @@ final class HandOff {
     }
   }
 
-  /** A scheduler that runs the task on this thread only puts the waiters back for the loop. */
-  private boolean yielded(Pending list, Waiter first) {
-    Waiter last = list.last;
-    list.first = null;
-    list.last = null;
-    if (!host.tryExecute(() -> adopt(first, last))) {
-      adopt(first, last);
+  private static Waiter takeFirst(Pending list, Waiter last) {
+    Waiter first = Objects.requireNonNull(last.next);
+    if (first == last) {
+      list.last = null;
+    } else {
+      last.next = first.next;
     }
-    return list.first == null;
+    first.next = null;
+    return first;
   }
 
-  private void adopt(Waiter first, @Nullable Waiter last) {
-    add(first);
-    pending.get().last = last;
+  /** A scheduler that runs the task on this thread only puts the waiters back for the loop. */
+  private boolean yielded(Pending list, Waiter last) {
+    list.last = null;
+    if (!host.tryExecute(() -> adopt(last))) {
+      adopt(last);
+    }
+    return list.last == null;
+  }
+
+  private void adopt(Waiter last) {
+    append(pending.get(), last);
     flush();
   }
 

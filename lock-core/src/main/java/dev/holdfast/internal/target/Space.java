@@ -12,6 +12,7 @@ public final class Space {
   private final String namespace;
   private final String name;
   private final int quotaSize;
+  private final int nameLength;
   private final int hash;
   private final long seededHash;
   private final @Nullable Target table;
@@ -23,6 +24,7 @@ public final class Space {
     this.namespace = namespace;
     this.name = name;
     this.quotaSize = quotaSize;
+    this.nameLength = name.length();
     this.hash = (name.hashCode() * 31 + namespace.hashCode()) * 31 + kind.ordinal();
     this.seededHash = Hashing.mix(Hashing.mix(Hashing.mix(Hashing.SEED + hash), namespace), name);
     this.table = table;
@@ -59,6 +61,11 @@ public final class Space {
   /** The name of the table, the quota or the kind of object; otherwise empty. */
   public String name() {
     return name;
+  }
+
+  /** Kept here because every request checks it. */
+  int nameLength() {
+    return nameLength;
   }
 
   long seededHash() {

@@ -101,7 +101,7 @@ public final class Target implements Comparable<Target> {
 
   /** The length of the name or of the key's text, whichever is longer. */
   public int length() {
-    return Math.max(space.name().length(), text == null ? 0 : text.length());
+    return Math.max(space.nameLength(), text == null ? 0 : text.length());
   }
 
   public Target inNamespace(String namespace) {
