@@ -42,7 +42,8 @@ public final class Wrk {
             UnlockedBank.class,
             settings)) {
       Wrk wrk = new Wrk(instance.address());
-      for (int round = 0; round < 5; round++) {
+      // Long, because under this load the JIT compiler gets only a share of two cores.
+      for (int round = 0; round < 15; round++) {
         for (String route : ROUTES) {
           wrk.run(route);
         }
