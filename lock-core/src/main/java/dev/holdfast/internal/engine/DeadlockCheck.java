@@ -57,7 +57,7 @@ final class DeadlockCheck {
     boolean redo = unfinished;
     unfinished = true;
     try {
-      Survey checks = Survey.takeDue(table, host.nanoTime(), timeoutNanos, redo);
+      DueChecks checks = DueChecks.take(table, host.nanoTime(), timeoutNanos, redo);
       checks.nextDue().ifPresent(host::checkAt);
       if (!checks.due.isEmpty() || !checks.dueAgain.isEmpty()) {
         resolve(checks);
@@ -72,7 +72,7 @@ final class DeadlockCheck {
     }
   }
 
-  private void resolve(Survey checks) {
+  private void resolve(DueChecks checks) {
     for (int surveys = 1; ; surveys++) {
       List<Survey.Queue> queues = Survey.copy(table).queues;
       WaitGraph drawn = new WaitGraph(queues);
@@ -94,7 +94,7 @@ final class DeadlockCheck {
   }
 
   /** First checks come first: the wait that closed a cycle is the natural one to fail. */
-  private static List<Waiter> suspects(Survey checks, WaitGraph drawn) {
+  private static List<Waiter> suspects(DueChecks checks, WaitGraph drawn) {
     List<Waiter> suspects = new ArrayList<>();
     for (List<Waiter> group : List.of(checks.due, checks.dueAgain)) {
       int from = suspects.size();

@@ -4,7 +4,6 @@ import dev.holdfast.internal.target.Mode;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
-import java.util.OptionalLong;
 
 /**
  * A copy of the queues that a cycle could run through, taken one partition at a time. It is no
@@ -21,18 +20,8 @@ final class Survey {
 
   final List<Queue> queues = new ArrayList<>();
 
-  /** The waiters whose first check has fallen due. */
-  final List<Waiter> due = new ArrayList<>();
-
-  /** The waiters that are due once more. */
-  final List<Waiter> dueAgain = new ArrayList<>();
-
-  private boolean anyLater;
-  private long nextDue;
-
   private Survey() {}
 
-  /** Only copies. */
   static Survey copy(SharedTable table) {
     Survey survey = new Survey();
     for (Partition partition : table.partitions()) {
@@ -41,47 +30,6 @@ final class Survey {
       }
     }
     return survey;
-  }
-
-  /** Only takes up the checks that are due, and with {@code redo} all that were taken up before. */
-  static Survey takeDue(SharedTable table, long now, long timeout, boolean redo) {
-    Survey survey = new Survey();
-    for (Partition partition : table.partitions()) {
-      synchronized (partition) {
-        partition.forEachQueue(queue -> survey.takeDue(queue, now, timeout, redo));
-      }
-    }
-    return survey;
-  }
-
-  OptionalLong nextDue() {
-    return anyLater ? OptionalLong.of(nextDue) : OptionalLong.empty();
-  }
-
-  private void takeDue(WaitQueue queue, long now, long timeout, boolean redo) {
-    boolean again = queue.recheck && isDue(queue.recheckAt, now);
-    queue.recheck &= !again;
-    for (Waiter waiter = queue.head(); waiter != null; waiter = waiter.next) {
-      if (waiter.checked) {
-        if (again || redo) {
-          dueAgain.add(waiter);
-        }
-      } else if (isDue(waiter.since + timeout, now)) {
-        waiter.checked = true;
-        due.add(waiter);
-      }
-    }
-  }
-
-  private boolean isDue(long time, long now) {
-    if (time - now <= 0) {
-      return true;
-    }
-    if (!anyLater || time - nextDue < 0) {
-      anyLater = true;
-      nextDue = time;
-    }
-    return false;
   }
 
   private void copy(WaitQueue queue) {

@@ -1,0 +1,60 @@
+package dev.holdfast.internal.engine;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.OptionalLong;
+
+/** The waiters that one deadlock pass answers for, and when the next pass is needed. */
+final class DueChecks {
+  /** The waiters whose first check has fallen due. */
+  final List<Waiter> due = new ArrayList<>();
+
+  /** The waiters that are due once more. */
+  final List<Waiter> dueAgain = new ArrayList<>();
+
+  private boolean anyLater;
+  private long nextDue;
+
+  private DueChecks() {}
+
+  /** Takes up the checks that are due, and with {@code redo} all that were taken up before. */
+  static DueChecks take(SharedTable table, long now, long timeout, boolean redo) {
+    DueChecks checks = new DueChecks();
+    for (Partition partition : table.partitions()) {
+      synchronized (partition) {
+        partition.forEachQueue(queue -> checks.take(queue, now, timeout, redo));
+      }
+    }
+    return checks;
+  }
+
+  OptionalLong nextDue() {
+    return anyLater ? OptionalLong.of(nextDue) : OptionalLong.empty();
+  }
+
+  private void take(WaitQueue queue, long now, long timeout, boolean redo) {
+    boolean again = queue.recheck && isDue(queue.recheckAt, now);
+    queue.recheck &= !again;
+    for (Waiter waiter = queue.head(); waiter != null; waiter = waiter.next) {
+      if (waiter.checked) {
+        if (again || redo) {
+          dueAgain.add(waiter);
+        }
+      } else if (isDue(waiter.since + timeout, now)) {
+        waiter.checked = true;
+        due.add(waiter);
+      }
+    }
+  }
+
+  private boolean isDue(long time, long now) {
+    if (time - now <= 0) {
+      return true;
+    }
+    if (!anyLater || time - nextDue < 0) {
+      anyLater = true;
+      nextDue = time;
+    }
+    return false;
+  }
+}
